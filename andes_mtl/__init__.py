@@ -1,0 +1,1 @@
+"""Temporal-logic control of wind and storage for ANDES."""

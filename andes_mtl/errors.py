@@ -1,0 +1,32 @@
+"""The errors that andes-mtl raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Error(Exception):
+    """Base of every error that andes-mtl raises on purpose."""
+
+
+class InputError(Error, ValueError):
+    """A study, case, formula, trace or model that cannot be used as given (exit status 2)."""
+
+
+class SimulationError(Error, RuntimeError):
+    """ANDES could not solve, initialise or finish a case (exit status 3)."""
+
+
+class SolverError(Error, RuntimeError):
+    """An optimiser failed, or its answer did not survive our own check (exit status 3)."""
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that does not exist, with the nearest ones that do."""
+    names = {str(option).casefold(): str(option) for option in known}
+    message = f"unknown {what} {str(name)!r}"
+    if nearest := get_close_matches(str(name).casefold(), names, n=3, cutoff=0.5):
+        return InputError(f"{message}; did you mean {' or '.join(names[n] for n in nearest)}?")
+    if not names:
+        return InputError(f"{message}; there is none to choose from")
+    listed = ", ".join(list(names.values())[:12]) + (", …" if len(names) > 12 else "")
+    return InputError(f"{message}; choose from {listed}")
