@@ -1,0 +1,104 @@
+"""Finding and decoding the files that people name and save."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+from unicodedata import normalize
+
+from andes_mtl.errors import InputError
+
+MAX_BYTES = 200_000_000
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, unreadable, not text, or larger than `limit` bytes.
+    """
+    return decode(read_bytes(path, limit), str(path))
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder, not a file")
+        with Path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
+    return data
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text in the content of the file `name`. See `read_text`."""
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+        if not re.search(r"[\x00-\x08\x0e-\x1f]", text):
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name} is not a text file, or is damaged; save it as UTF-8")
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    """The encodings to try, in order."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # With no mark, wide encodings show by where the zero bytes of ASCII characters fall.
+    head = data[:4096]
+    if 4 * head.count(0) <= len(head):
+        return ("utf-8", "cp1252")
+    order = "le" if head[1::2].count(0) > head[::2].count(0) else "be"
+    return (f"utf-32-{order}", f"utf-16-{order}")
+
+
+def find_file(name: str, folder: Path) -> Path | None:
+    """The file that `name` means, absolute or in `folder`, or None if there is no single one.
+
+    The name may have backslashes, a leading ``~``, other letter case, or accents that are
+    composed in another way than on the disk. An exact match always wins.
+    """
+    try:
+        if (folder / name).is_file():
+            return folder / name
+        wanted = folder / Path(name.strip().replace("\\", "/")).expanduser()
+        found = [Path(wanted.anchor)]
+        for part in wanted.parts[bool(wanted.anchor) :]:
+            found = [entry for parent in found for entry in _entries(parent, part)]
+        files = [path for path in found if path.is_file()]
+    except (OSError, RuntimeError, ValueError):  # unreadable, an unknown ~user, or a NUL
+        return None
+    return files[0] if len(files) == 1 else None
+
+
+def _entries(parent: Path, name: str) -> list[Path]:
+    if not parent.is_dir():
+        return []
+    if (parent / name).exists():
+        return [parent / name]
+    return [entry for entry in parent.iterdir() if fold(entry.name) == fold(name)]
+
+
+def fold(name: str) -> str:
+    """A name without the differences that people do not mean: case, spacing and composition."""
+    return " ".join(normalize("NFKC", name).casefold().split())
