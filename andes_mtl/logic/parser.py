@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 from unicodedata import normalize
 
 from lark import Token, Tree
@@ -33,6 +33,8 @@ from andes_mtl.logic.formula import (
 )
 from andes_mtl.logic.names import read_name
 from andes_mtl.logic.syntax import error_at, syntax_tree
+
+Node: TypeAlias = Any  # a lark tree; the grammar, not a type, says which children are tokens
 
 
 def parse(text: str) -> Formula:
@@ -71,7 +73,7 @@ class _Reader:
         self.tree = syntax_tree(self.text)
         self.terms = 0
 
-    def formula(self, node: Tree[Any]) -> Formula:
+    def formula(self, node: Node) -> Formula:
         match node.data, node.children:
             case "implication", [premise, conclusion]:
                 return Or((Not(self.formula(premise)), self.formula(conclusion)))
@@ -93,11 +95,11 @@ class _Reader:
                 return Comparison(self.parts(node), self.chain(node))
         raise self.error(node, "this is a quantity, not a statement; compare it with <= or >=")
 
-    def interval(self, node: Tree[Any]) -> Interval:
+    def interval(self, node: Node) -> Interval:
         with self.blaming(node):
             return Interval(*map(float, node.children))
 
-    def chain(self, node: Tree[Any]) -> Formula:
+    def chain(self, node: Node) -> Formula:
         """``a <= b <= c`` as ``b - a >= 0 and c - b >= 0``."""
         sides = map(self.expression, node.children[::2])
         left, links = next(sides), []
@@ -116,7 +118,7 @@ class _Reader:
             left = right
         return links[0] if len(links) == 1 else And(tuple(links))
 
-    def parts(self, node: Tree[Any]) -> tuple[str, ...]:
+    def parts(self, node: Node) -> tuple[str, ...]:
         """The text of a comparison, cut at its signal names."""
         parts, place = [], node.meta.start_pos
         for token in node.scan_values(lambda token: token.type == "NAME"):
@@ -126,7 +128,7 @@ class _Reader:
         parts[::2] = (re.sub(r"\s+", " ", part) for part in parts[::2])
         return tuple(parts)
 
-    def expression(self, node: Tree[Any]) -> Expression:
+    def expression(self, node: Node) -> Expression:
         match node.data, node.children:
             case "number", [token]:
                 with self.blaming(node):
@@ -147,11 +149,11 @@ class _Reader:
                 return self.product(node)
         raise self.error(node, "this is a statement, but arithmetic needs a quantity here")
 
-    def signed(self, sign: str, node: Tree[Any]) -> Expression:
+    def signed(self, sign: str, node: Node) -> Expression:
         value = self.expression(node)
         return value if sign == "+" else scale(value, -1)
 
-    def sum(self, node: Tree[Any]) -> Expression:
+    def sum(self, node: Node) -> Expression:
         terms, size = [], 0
         for sign, term in zip(["+", *node.children[1::2]], node.children[::2], strict=True):
             terms.append(self.signed(sign, term))
@@ -161,7 +163,7 @@ class _Reader:
         with self.blaming(node):  # abs() last, so that the plain terms are not added to each branch
             return reduce(add, sorted(terms, key=lambda term: not isinstance(term, Linear)))
 
-    def product(self, node: Tree[Any]) -> Expression:
+    def product(self, node: Node) -> Expression:
         varying: Expression = Linear({}, 1.0)
         times = over = 1.0
         for operator, child in zip(["*", *node.children[1::2]], node.children[::2], strict=True):
@@ -180,12 +182,12 @@ class _Reader:
         with self.blaming(node):
             return scale(varying, times, over)
 
-    def error(self, place: Tree[Any] | Token, problem: str) -> InputError:
+    def error(self, place: Node | Token, problem: str) -> InputError:
         start = place.meta.start_pos if isinstance(place, Tree) else place.start_pos
         return error_at(self.text, start or 0, problem)
 
     @contextmanager
-    def blaming(self, place: Tree[Any] | Token) -> Iterator[None]:
+    def blaming(self, place: Node | Token) -> Iterator[None]:
         """Point at `place` in any input error that is raised."""
         try:
             yield

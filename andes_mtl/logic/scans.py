@@ -11,6 +11,12 @@ from andes_mtl.logic.clock import Indices
 Array = NDArray[np.float64]
 
 
+def rows(indices: Indices) -> Indices | slice:
+    """The indices as a slice, which copies nothing, if they are consecutive."""
+    consecutive = len(indices) and (np.diff(indices) == 1).all()
+    return slice(indices[0], indices[-1] + 1) if consecutive else indices
+
+
 def sliding(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array:
     """Row i is the `best` (np.minimum or np.maximum) of ``x[first[i]]`` to ``x[last[i]]``.
 
@@ -21,7 +27,7 @@ def sliding(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array:
     if last[0] == last[-1]:
         tail = x[: last[0] + 1].copy()
         _accumulate(best, tail[::-1])
-        return tail[first]
+        return tail[rows(first)]
     widths = last - first + 1
     if widths.max() <= 2 * widths.min():
         return _by_blocks(best, x, first, last)
@@ -29,8 +35,8 @@ def sliding(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array:
     result = np.empty((len(first), x.shape[1]))
     octaves = np.frexp(widths)[1]
     for octave in np.unique(octaves):
-        rows = octaves == octave
-        result[rows] = _by_blocks(best, x, first[rows], last[rows])
+        alike = octaves == octave
+        result[alike] = _by_blocks(best, x, first[alike], last[alike])
     return result
 
 
@@ -47,9 +53,9 @@ def _by_blocks(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array
     _accumulate(best, heads[:whole].reshape(-1, size, x.shape[1]).swapaxes(0, 1))
     _accumulate(best, heads[whole:])
     _accumulate(best, tails.reshape(-1, size, x.shape[1]).swapaxes(0, 1)[::-1])
-    result = best(tails[first], heads[last])
+    result = best(tails[rows(first)], heads[rows(last)])
     middle = first // size + 1
-    spans = middle < last // size
+    spans = np.flatnonzero(middle < last // size)
     result[spans] = best(result[spans], tails[middle[spans] * size])
     return result
 
@@ -67,11 +73,10 @@ def until(p: Array, q: Array) -> Array:
     """Row i is ``max over j >= i of min(q[j], p[i], ..., p[j - 1])``.
 
     That is the recurrence ``u[i] = max(q[i], min(p[i], u[i + 1]))``. Two of its steps make one
-    step of the same form, so it halves like `_accumulate`.
+    step of the same form, so it halves like `_accumulate`. It overwrites `p` and `q`.
     """
-    p, u = p.copy(), q.copy()
-    _recur(p[::-1], u[::-1])
-    return u
+    _recur(p[::-1], q[::-1])
+    return q
 
 
 def _recur(p: Array, u: Array) -> None:

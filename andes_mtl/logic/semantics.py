@@ -43,13 +43,17 @@ class _Runs:
     def value(self, atom: Atom, samples: slice) -> Array:
         total = np.full((samples.stop - samples.start, self.count), float(atom.constant))
         for name, coefficient in atom.terms:
-            total += coefficient * self.signals[name][samples]
+            x = self.signals[name][samples]
+            if abs(coefficient) == 1:  # the usual case, in half the time
+                (np.add if coefficient > 0 else np.subtract)(total, x, out=total)
+            else:
+                total += coefficient * x
         if self.verdict:  # on ±1, minimum, maximum and minus are Boolean and, or and not
             return np.where(total > 0 if atom.strict else total >= 0, 1.0, -1.0)
         return total
 
 
-_Evaluator = Callable[[_Runs], Array]
+_Evaluator = Callable[[_Runs], Array]  # gives a new array, which the caller may overwrite
 
 
 def robustness(formula: Formula, trace: Trace) -> Any:
@@ -182,18 +186,18 @@ def _until(formula: Until, clock: Clock, samples: slice) -> _Evaluator:
     first, last = _windows(formula, clock, samples)
     left = _lay_out(formula.left, clock, slice(samples.start, last[-1] + 1))
     right = _lay_out(formula.right, clock, slice(first[0], last[-1] + 1))
-    now, opens = np.arange(len(first)), first - samples.start  # as rows of p
-    waits = opens > now
+    opens = first - samples.start  # as rows of p
+    waits = np.flatnonzero(opens > np.arange(len(opens)))
+    waiting = scans.rows(waits)
     first, last = first - first[0], last - first[0]  # as rows of q
 
     def evaluate(runs: _Runs) -> Array:
         p, q = left(runs), right(runs)
-        value = scans.until(p[opens[0] :], q)[first]
-        np.minimum(value, scans.sliding(np.maximum, q, first, last), out=value)
-        if waits.any():
-            before = scans.sliding(np.minimum, p, now[waits], opens[waits] - 1)
-            value[waits] = np.minimum(value[waits], before)
-        return value
+        value = scans.sliding(np.maximum, q, first, last)
+        if waits.size:
+            before = scans.sliding(np.minimum, p, waits, opens[waits] - 1)
+            value[waiting] = np.minimum(value[waiting], before, out=before)
+        return np.minimum(value, scans.until(p[opens[0] :], q)[scans.rows(first)], out=value)
 
     return evaluate
 

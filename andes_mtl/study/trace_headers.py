@@ -36,6 +36,7 @@ _TIME = (
     r"t|((elapsed|relative|sim|simulation|local|utc) ?)?times?( utc)?|elapsed|secs?|seconds"
     rf"|(uhr)?zeit|temps|tiempo|tempo|tijd|tid|{_STAMP}"
 )
+_WIDE = str.maketrans("（）［］", "()[]")
 _BRACKETED = r"(.+?) ?(?:\(([^()]+)\)|\[([^\[\]]+)\])"
 _APPENDED = r"(.+?)(?: in | ?/ ?|_| )([^ _/]+(?:/s)?)"
 
@@ -83,7 +84,7 @@ class Header:
 
 def read_headers(cells: list[str]) -> list[Header]:
     """The headers of a row, without the empty cells at its end."""
-    texts = [" ".join(normalize("NFC", cell).split()) for cell in cells]
+    texts = [" ".join(normalize("NFC", cell).translate(_WIDE).split()) for cell in cells]
     while texts and not texts[-1]:
         texts.pop()
     # An apostrophe keeps a spreadsheet from running a header, and NumPy starts the row with #.

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import islice
+from itertools import islice, pairwise
 from numbers import Real
 from pathlib import Path
 from typing import TypeAlias
@@ -22,7 +22,7 @@ from andes_mtl.study.trace_headers import Header, is_unit, read_headers
 MAX_TITLE_ROWS = 100
 
 Cell: TypeAlias = str | float
-Row: TypeAlias = tuple[int, Sequence[Cell]]  # numbered as an editor or a spreadsheet shows it
+Row: TypeAlias = tuple[int, list[Cell]]  # numbered as an editor or a spreadsheet shows it
 
 _DELIMITERS = "\t;|, "
 
@@ -90,7 +90,8 @@ def _text_rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]
     """The rows that are not empty. Unless `strict`, they just stop where the text is not CSV."""
     lines: Iterable[str] = (line[0] for line in re.finditer(r".*\n|.+", text))
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        # The mark of a comment joins the next word, or it would count as a column.
+        lines = (re.sub(r"^#\s*", "#\xa0", line.replace("\t", " ").strip()) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -98,7 +99,8 @@ def _text_rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]
             # A stray quote in a column that nobody reads would swallow the samples below it.
             if strict and any(re.search(rf"\n[^\n]*\d[{delimiter}]", c) for c in row if "\n" in c):
                 raise csv.Error("a quotation mark is not closed on its line")
-            if any(cells := [cell.strip() for cell in row]):
+            cells: list[Cell] = [cell.strip() for cell in row]
+            if any(cells):
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
@@ -178,7 +180,12 @@ def _headers(cells: Sequence[Cell]) -> list[Header]:
 
 
 def _is_units(cells: Sequence[Cell]) -> bool:
-    return not any(map(_is_value, cells)) and any(is_unit(str(c).strip("[]()")) for c in cells)
+    return not any(map(_is_value, cells)) and any(is_unit(_unit(cell)) for cell in cells)
+
+
+def _unit(cell: Cell) -> str:
+    """A cell of a row of units, without its brackets. A dash there means that there is none."""
+    return str(cell).strip("[]()- ")
 
 
 def _below(rows: list[Row], delimiter: str | None) -> Table:
@@ -186,13 +193,13 @@ def _below(rows: list[Row], delimiter: str | None) -> Table:
     headers, rows = _headers(rows[0][1]), rows[1:]
     if rows and _is_units(rows[0][1]):
         for header, cell in zip(headers, rows.pop(0)[1], strict=False):
-            if unit := str(cell).strip("[]() "):
+            if unit := _unit(cell):
                 text = f"{header.text} ({unit})"
                 if header.unit is None:
                     headers[header.index] = replace(header, text=text, unit=unit)
                 elif header.unit != unit:
                     raise InputError(f"column {header.text!r} has the unit {unit} below it")
-    rows = [row for row in rows if not str(row[1][0]).startswith("# ")]
+    rows = [row for row in rows if not re.match(r"#\s", str(row[1][0]))]
     for number, cells in rows:
         # Between spaces an empty cell cannot be seen, so a short row may have shifted.
         short = delimiter == " " and len(cells) < len(headers)
@@ -207,7 +214,7 @@ def _below(rows: list[Row], delimiter: str | None) -> Table:
 def _no_header(readings: Iterable[list[Row]], time: str | None) -> InputError:
     """The error for a file with no time column, naming the columns that it seems to have."""
     for rows in readings:
-        for (_, cells), (_, below) in zip(rows[:MAX_TITLE_ROWS], rows[1:], strict=False):
+        for (_, cells), (_, below) in pairwise(rows[:MAX_TITLE_ROWS]):
             if len(below) >= len(cells) > 1 and _is_value(below[0]) and not _is_value(cells[0]):
                 return no_time(_headers(cells), time)
     return InputError(

@@ -40,6 +40,8 @@ def read_times(
         values = read_numbers(table, header, decimal)
         factor = _seconds_in(unit or header.unit, table, header, values[0])
         instants = [Decimal(repr(value)) * factor for value in values]
+        if factor == 86400:  # a spreadsheet's count of days stands for whole milliseconds
+            instants = [(1000 * instant).to_integral_value() / 1000 for instant in instants]
     times = [float(instant - instants[0]) for instant in instants]
     for i in range(1, len(times)):
         if not times[i - 1] < times[i] < math.inf:

@@ -164,7 +164,13 @@ class _Signals:
             if fold(header.text) == fold(name):  # any unit is in the name that the formula uses
                 return {name: np.array(read_numbers(self.table, header, self.decimal))}
             return {name: self.converted(name, header, named=False)}
-        if members := self.members(name):
+        members = self.members(name)
+        if len(members) == 1 and fold(name) in _FIXED_UNITS and members[0] not in self.columns:
+            raise InputError(
+                f"the brackets of {members[0]!r} may hold a unit that is not known; "
+                f"if it is in {_FIXED_UNITS[fold(name)]}, name it (--column '{name}={members[0]}')"
+            )
+        if members:
             return {key: x for member in members for key, x in self.read(member).items()}
         missing = unknown("signal", name, [*self.columns, *(h.name for h in self.headers)])
         raise InputError(f"{missing} (--column {name}=HEADER gives a column this name)")
@@ -206,7 +212,7 @@ class _Signals:
         raise self.no_column(text)
 
     def no_column(self, text: str) -> InputError:
-        return unknown("column", text, [header.text for header in self.headers])
+        return unknown("column", text, [header.name for header in self.headers])
 
     def converted(self, name: str, header: Header, named: bool) -> NDArray[np.float64]:
         """The column in our units. One that the user `named` may keep a unit that is not ours."""
