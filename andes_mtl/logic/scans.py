@@ -3,12 +3,15 @@
 Arrays are (samples, runs), so that each step works on whole rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from andes_mtl.logic.clock import Indices
 
 Array = NDArray[np.float64]
+Scan = Callable[[Array], Array]
 
 
 def rows(indices: Indices) -> Indices | slice:
@@ -17,47 +20,58 @@ def rows(indices: Indices) -> Indices | slice:
     return slice(indices[0], indices[-1] + 1) if consecutive else indices
 
 
-def sliding(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array:
-    """Row i is the `best` (np.minimum or np.maximum) of ``x[first[i]]`` to ``x[last[i]]``.
+def sliding(best: np.ufunc, first: Indices, last: Indices) -> Scan:
+    """The function of x whose row i is the `best` of ``x[first[i]]`` to ``x[last[i]]``.
 
-    Both ends never decrease, and no window is empty.
+    `best` is np.minimum or np.maximum. Both ends never decrease, and no window is empty.
     """
-    if len(first) == 1:
-        return best.reduce(x[first[0] : last[0] + 1], keepdims=True)
-    if last[0] == last[-1]:
-        tail = x[: last[0] + 1].copy()
-        _accumulate(best, tail[::-1])
-        return tail[rows(first)]
     widths = last - first + 1
+    if len(first) == 1:
+        return lambda x: best.reduce(x[first[0] : last[0] + 1], keepdims=True)
+    if last[0] == last[-1]:
+        return _to_one_end(best, rows(first), last[0])
     if widths.max() <= 2 * widths.min():
-        return _by_blocks(best, x, first, last)
+        return _by_blocks(best, first, last)
     # Uneven sampling: take together the windows whose widths are within a factor of two.
-    result = np.empty((len(first), x.shape[1]))
     octaves = np.frexp(widths)[1]
-    for octave in np.unique(octaves):
-        alike = octaves == octave
-        result[alike] = _by_blocks(best, x, first[alike], last[alike])
-    return result
+    groups = [np.flatnonzero(octaves == octave) for octave in np.unique(octaves)]
+    parts = [_by_blocks(best, first[group], last[group]) for group in groups]
+    order = np.argsort(np.concatenate(groups))
+    return lambda x: np.concatenate([part(x) for part in parts])[order]
 
 
-def _by_blocks(best: np.ufunc, x: Array, first: Indices, last: Indices) -> Array:
+def _to_one_end(best: np.ufunc, first: Indices | slice, last: int) -> Scan:
+    def scan(x: Array) -> Array:
+        tails = x[: last + 1].copy()
+        _accumulate(best, tails[::-1])
+        return tails[first]
+
+    return scan
+
+
+def _by_blocks(best: np.ufunc, first: Indices, last: Indices) -> Scan:
     """The method of van Herk, Gil and Werman, for widths within a factor of two.
 
     With blocks as long as the narrowest window, each window is the tail of one block, at most
     one whole block, and the head of another.
     """
-    x, first, last = x[first[0] : last[-1] + 1], first - first[0], last - first[0]
+    used, first, last = slice(first[0], last[-1] + 1), first - first[0], last - first[0]
     size = int((last - first).min()) + 1
-    whole = len(x) // size * size  # the rest is shorter than any window, so none starts in it
-    heads, tails = x.copy(), x[:whole].copy()
-    _accumulate(best, heads[:whole].reshape(-1, size, x.shape[1]).swapaxes(0, 1))
-    _accumulate(best, heads[whole:])
-    _accumulate(best, tails.reshape(-1, size, x.shape[1]).swapaxes(0, 1)[::-1])
-    result = best(tails[rows(first)], heads[rows(last)])
-    middle = first // size + 1
-    spans = np.flatnonzero(middle < last // size)
-    result[spans] = best(result[spans], tails[middle[spans] * size])
-    return result
+    whole = (last[-1] + 1) // size * size  # no window starts in the rest, which is too short
+    starts, ends = rows(first), rows(last)
+    spanning = np.flatnonzero(last // size - first // size == 2)
+    middles = (first[spanning] // size + 1) * size
+
+    def scan(x: Array) -> Array:
+        heads, tails = x[used].copy(), x[used][:whole].copy()
+        _accumulate(best, heads[:whole].reshape(-1, size, x.shape[1]).swapaxes(0, 1))
+        _accumulate(best, heads[whole:])
+        _accumulate(best, tails.reshape(-1, size, x.shape[1]).swapaxes(0, 1)[::-1])
+        result = best(tails[starts], heads[ends])
+        result[spanning] = best(result[spanning], tails[middles])
+        return result
+
+    return scan
 
 
 def _accumulate(best: np.ufunc, x: Array) -> None:

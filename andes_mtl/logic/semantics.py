@@ -84,7 +84,8 @@ def _judge(formula: Formula, trace: Trace, verdict: bool) -> Array:
     signals = {name: _signal(name, trace[name], clock) for name in formula.signals}
     shape = _runs_shape(signals or {name: trace[name] for name in names})
     result = np.empty(shape or 1)
-    size = max(_CHUNK // len(clock.t), 1)
+    size = _CHUNK // len(clock.t)
+    size = size if size >= 16 else 1  # NumPy is slower on short rows than on a single column
     for start in range(0, len(result), size):
         rows = slice(start, start + size)
         chunk = {
@@ -164,8 +165,8 @@ def _lay_out(formula: Formula, clock: Clock, samples: slice) -> _Evaluator:
             best = np.minimum if isinstance(formula, Always) else np.maximum
             first, last = _windows(formula, clock, samples)
             inner = _lay_out(operand, clock, slice(first[0], last[-1] + 1))
-            first, last = first - first[0], last - first[0]
-            return lambda runs: scans.sliding(best, inner(runs), first, last)
+            scan = scans.sliding(best, first - first[0], last - first[0])
+            return lambda runs: scan(inner(runs))
         case Until():
             return _until(formula, clock, samples)
         case Release(interval, left, right):
@@ -189,15 +190,16 @@ def _until(formula: Until, clock: Clock, samples: slice) -> _Evaluator:
     opens = first - samples.start  # as rows of p
     waits = np.flatnonzero(opens > np.arange(len(opens)))
     waiting = scans.rows(waits)
-    first, last = first - first[0], last - first[0]  # as rows of q
+    all_before = scans.sliding(np.minimum, waits, opens[waits] - 1) if waits.size else None
+    some_within = scans.sliding(np.maximum, first - first[0], last - first[0])
+    starts = scans.rows(first - first[0])
 
     def evaluate(runs: _Runs) -> Array:
         p, q = left(runs), right(runs)
-        value = scans.sliding(np.maximum, q, first, last)
-        if waits.size:
-            before = scans.sliding(np.minimum, p, waits, opens[waits] - 1)
-            value[waiting] = np.minimum(value[waiting], before, out=before)
-        return np.minimum(value, scans.until(p[opens[0] :], q)[scans.rows(first)], out=value)
+        value = some_within(q)
+        if all_before:
+            value[waiting] = np.minimum(value[waiting], all_before(p))
+        return np.minimum(value, scans.until(p[opens[0] :], q)[starts], out=value)
 
     return evaluate
 

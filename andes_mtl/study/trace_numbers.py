@@ -35,7 +35,7 @@ def read_numbers(table: Table, header: Header, decimal: str | None) -> list[floa
     # All are like 49.987, which has a thousands mark unless the rest of the table says otherwise.
     sample = next(i for i, value in enumerate(complete["."]) if value != complete[","][i])
     mark = "." if "." in str(cells[sample]) else ","
-    if mark not in _decimal_marks(table):
+    if not _is_decimal_mark(table, mark):
         raise table.error(
             header,
             sample,
@@ -68,14 +68,13 @@ def _number(cell: Cell, mark: str) -> float:
     return float("".join(text.translate(_PLAIN[mark]).split()))
 
 
-def _decimal_marks(table: Table) -> set[str]:
-    """The marks that the table shows to be decimal ones, by a cell such as 0,5 or its commas."""
-    marks = {"."} if table.delimiter in (",", None) else set()
-    for cell in islice((cell for _, row in table.rows for cell in row), 100_000):
-        readable = [mark for mark in ".," if math.isfinite(_number(cell, mark))]
-        if len(readable) == 1 and readable[0] in str(cell):
-            marks.update(readable)
-    return marks
+def _is_decimal_mark(table: Table, mark: str) -> bool:
+    """Whether the table shows it, by being comma-separated or by a cell such as 0,5."""
+    if mark == "." and table.delimiter in (",", None):
+        return True
+    cells = islice((cell for _, row in table.rows for cell in row), 100_000)
+    marked = (cell for cell in cells if mark in str(cell))
+    return any([m for m in ".," if math.isfinite(_number(cell, m))] == [mark] for cell in marked)
 
 
 def _fault(cell: Cell) -> str:

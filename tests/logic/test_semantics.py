@@ -48,7 +48,7 @@ def test_sliding_windows_of_any_widths(seed):
     first = np.sort(rng.integers(0, 200, 150))
     last = np.minimum(np.maximum.accumulate(first + rng.integers(0, 1 + seed**2, 150)), 199)
     expected = [x[a : b + 1].min(axis=0) for a, b in zip(first, last, strict=True)]
-    assert np.array_equal(scans.sliding(np.minimum, x, first, last), expected)
+    assert np.array_equal(scans.sliding(np.minimum, first, last)(x), expected)
 
 
 @pytest.mark.parametrize(
