@@ -5,7 +5,6 @@ from andes_mtl.linear.files import load_model
 from andes_mtl.linear.leap import Leap
 from andes_mtl.linear.model import Array, Indices, Mode, SwitchedModel, slope_filter
 from andes_mtl.linear.policy import Policy
-from andes_mtl.linear.response import Response
 from andes_mtl.linear.sampled import SampledModel, Segment
 from andes_mtl.linear.simulation import Starts, simulate
 from andes_mtl.linear.timeline import Timeline
@@ -16,7 +15,6 @@ __all__ = [
     "Leap",
     "Mode",
     "Policy",
-    "Response",
     "SampledModel",
     "Segment",
     "Spread",

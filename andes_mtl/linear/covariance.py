@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def _spread(system: SampledModel, weights: Array, F: Array, noisy: bool) -> Spre
     variance, lagged = np.zeros((2, len(weights), instants))
     segments = system.segments
     with np.errstate(over="ignore", invalid="ignore"):
-        for segment, following in zip(segments, segments[1:], strict=False):
+        for segment, following in pairwise(segments):
             c, Phi = weights @ segment.C, segment.leap.Phi
             G = segment.leap.G if noisy else segment.leap.G[:, :0]
             if F.size + G.size == 0:

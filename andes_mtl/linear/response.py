@@ -1,13 +1,18 @@
 """How outputs at chosen instants depend on the setpoints."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from andes_mtl.linear.leap import check_bounded
 from andes_mtl.linear.model import Array, Indices
-from andes_mtl.linear.sampled import SampledModel, Segment
+
+if TYPE_CHECKING:
+    from andes_mtl.linear.sampled import SampledModel, Segment
 
 
 class Response:

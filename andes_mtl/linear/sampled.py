@@ -9,6 +9,7 @@ import numpy as np
 from andes_mtl.errors import InputError
 from andes_mtl.linear.leap import Leap, check_bounded, discretise, joined
 from andes_mtl.linear.model import Array, Mode, SwitchedModel
+from andes_mtl.linear.response import Response
 from andes_mtl.linear.timeline import DECIMALS, Timeline
 
 
@@ -103,6 +104,11 @@ class SampledModel:
             for parts in set(self.step_segments)
         }
         return tuple(leaps[parts] for parts in self.step_segments)
+
+    @cached_property
+    def response(self) -> Response:
+        """How the outputs depend on the setpoints."""
+        return Response(self)
 
     def respond(self, setpoints: Array, x0: Array | None = None) -> Array:
         """The noise-free outputs (instants, outputs) under setpoints (steps, inputs)."""

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from andes_mtl.errors import InputError
 from andes_mtl.linear import (
-    Response,
     SampledModel,
     Timeline,
     ellipsoid_reach,
@@ -58,7 +57,7 @@ def test_outputs_are_the_signals_then_the_held_inputs(system):
 def test_response_rows_give_the_effect_of_any_setpoints(system):
     weights, instants = np.array([1, -2, 0.5, 0]), np.arange(61)[::-1]
     effect = (system.respond(SETPOINTS) - system.respond(0 * SETPOINTS)) @ weights
-    rows = Response(system).rows(weights, instants)
+    rows = system.response.rows(weights, instants)
     assert_allclose(np.tensordot(rows, SETPOINTS, 2), effect[instants], atol=1e-9)
 
 

@@ -1,0 +1,51 @@
+"""What synthesis hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from andes_mtl.linear import Array, Policy, Starts
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A controller, and what is promised of it on the linear model.
+
+    Attributes
+    ----------
+    setpoints : (steps, inputs) array
+        MW.
+    outputs : (instants, outputs) array
+        The planned, noise-free outputs, with the offset.
+    cost : float
+    risk_bound : float
+        A bound on the chance of failing the spec at a check instant. 1 is no promise.
+    margins : dict of str to (instants,) array
+        The margin of each output that the spec names.
+    optimal : bool
+        Whether it is proven that no plan with these margins costs less.
+    binding : dict of str to list of (float, float)
+        For each clause, when the plan rides its tightened limit.
+    added : tuple of str
+        The members of families whose constraints had to be added.
+    law : callable or None
+        With feedback, ``law(runs)`` makes a policy.
+    starts : callable or None
+        Draws initial deviations for `andes_mtl.linear.simulate`.
+    notes : dict
+        Facts of the method, as JSON values.
+    warnings : tuple of str
+    """
+
+    setpoints: Array
+    outputs: Array
+    cost: float
+    risk_bound: float
+    margins: dict[str, Array]
+    optimal: bool
+    binding: dict[str, list[tuple[float, float]]]
+    added: tuple[str, ...] = ()
+    law: Callable[[int], Policy] | None = None
+    starts: Starts | None = None
+    notes: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,95 @@
+"""Two ways to tell a solver how outputs depend on the priced setpoints v.
+
+The setpoints are ``u = unit * v``, where the unit (steps, inputs) is 0 while an input cannot move.
+The condensed form has no states, but its rows grow with the horizon. The state form stays sparse,
+but pays for every state at every step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from andes_mtl.linear import Array, Indices, SampledModel
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Outputs as ``matrix @ [v; x]``, for states x with ``dynamics @ [v; x] = 0``.
+
+    ``gain`` is the most that each output moves for ``|v| = 1``.
+    """
+
+    matrix: sparse.csr_array
+    gain: Array
+    dynamics: sparse.csr_array | None = None
+
+
+class CondensedForm:
+    """Dense rows over the setpoints alone, so that it pays to have few of them."""
+
+    def __init__(self, system: SampledModel, weights: Array, unit: Array) -> None:
+        self.system, self.weights, self.unit = system, weights, unit
+
+    def dense(self, direction: Indices, instant: Indices) -> Array:
+        """The derivative (rows, steps, inputs) by the setpoints, in MW."""
+        rows = np.zeros((len(instant), *self.unit.shape))
+        for a in np.unique(direction):
+            here = direction == a
+            rows[here] = self.system.response.rows(self.weights[a], instant[here])
+        return rows
+
+    def rows(self, direction: Indices, instant: Indices) -> Rows:
+        matrix = (self.dense(direction, instant) * self.unit).reshape(len(instant), self.unit.size)
+        return Rows(sparse.csr_array(matrix), np.linalg.norm(matrix, axis=1))
+
+
+class StateForm:
+    """Sparse rows over setpoints and states. Each state is scaled to reach 1 when ``|v| = 1``."""
+
+    def __init__(self, system: SampledModel, weights: Array, unit: Array) -> None:
+        n, p, width = len(system.model.states), unit.shape[1], system.timeline.checks_per_step
+        distinct = {leap: i for i, leap in enumerate(dict.fromkeys(system.step_leaps))}
+        self.kind = np.array([distinct[leap] for leap in system.step_leaps])
+        maps = np.array([np.hstack([leap.Gamma[:, :-1], leap.Phi]) for leap in distinct])
+        # Both act on [u_k; x_k]: the advance to x_(k+1), and the outputs at each instant of step k.
+        advance, end = maps[:, -n:], system.segments[-1]
+        self.within = weights @ maps[:, :-n].reshape(len(maps), width, -1, p + n)
+        final = end.C @ advance[self.kind[-1]] + np.pad(end.D[:, :-1], ((0, 0), (0, n)))
+        self.final = weights @ final
+
+        self.gramian = np.zeros((len(self.kind), p + n, p + n))
+        self.gramian[:, :p, :p] = np.eye(p) * unit[:, None] ** 2
+        for k, kind in enumerate(self.kind[:-1]):
+            self.gramian[k + 1, p:, p:] = advance[kind] @ self.gramian[k] @ advance[kind].T
+        self.scale = np.sqrt(np.maximum(np.diagonal(self.gramian, axis1=1, axis2=2), 0))
+
+        moved = self.scale[:, p:] > 0  # a state that no setpoint has reached needs no variable
+        self.column = np.zeros(self.scale.shape, dtype=np.intp)
+        self.column[:, :p] = np.arange(len(self.kind) * p).reshape(-1, p)
+        self.column[:, p:][moved] = len(self.kind) * p + np.arange(moved.sum())
+        k, i = np.nonzero(moved)
+        self.size = len(self.kind) * p + len(k)
+        before = self._placed(advance[self.kind[k - 1], i] / self.scale[k, p + i, None], k - 1)
+        self.dynamics = before - sparse.eye_array(len(k), self.size, k=self.size - len(k))
+
+    def rows(self, direction: Indices, instant: Indices) -> Rows:
+        step, offset = np.divmod(instant, self.within.shape[1])
+        at_horizon, step = step == len(self.kind), np.minimum(step, len(self.kind) - 1)
+        local = self.within[self.kind[step], offset, direction]
+        local[at_horizon] = self.final[direction[at_horizon]]
+        squared = np.einsum("ri,rij,rj->r", local, self.gramian[step], local)
+        return Rows(self._placed(local, step), np.sqrt(np.maximum(squared, 0)), self.dynamics)
+
+    def _placed(self, local: Array, step: Indices) -> sparse.csr_array:
+        """Rows over ``[u_k; x_k]``, each for its own step k, as rows over all the variables."""
+        local = local * self.scale[step]
+        row, entry = np.nonzero(local)
+        places = (row, self.column[step[row], entry])
+        return sparse.csr_array((local[row, entry], places), shape=(len(local), self.size))
+
+
+def cheaper_form(system: SampledModel, weights: Array, unit: Array) -> CondensedForm | StateForm:
+    """The form with less work in a factorisation: about N³p/6, or 2N(n + p)³."""
+    N, n, p = system.timeline.steps, len(system.model.states), unit.shape[1]
+    return (StateForm if N**2 * p > 12 * (n + p) ** 3 else CondensedForm)(system, weights, unit)

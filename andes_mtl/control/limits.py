@@ -1,0 +1,89 @@
+"""The inputs' limits on a grid of steps, as solver constraints and as a check."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+
+from andes_mtl.control.problem import Input
+from andes_mtl.linear import Array
+from andes_mtl.linear.timeline import DECIMALS
+
+_SECONDS_PER_HOUR = 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Limits on setpoints u (steps, inputs), all in MW.
+
+    ``lower ≤ u ≤ upper``, each change is at most ``jump``, and each running sum lies between
+    ``-taken`` and ``given``.
+    """
+
+    lower: Array
+    upper: Array
+    jump: Array
+    given: Array
+    taken: Array
+
+    @classmethod
+    def of(cls, inputs: Sequence[Input], step: float, steps: int) -> Self:
+        def column(key: str) -> Array:
+            return np.array([getattr(each, key) for each in inputs], dtype=float)
+
+        awake = np.round(np.arange(steps) * step, DECIMALS)[:, None] >= column("delay").round(
+            DECIMALS
+        )
+        lower, upper = (np.where(awake, column(key), 0.0) for key in ("lower", "upper"))
+        given, taken = (column(key) * _SECONDS_PER_HOUR / step for key in ("discharge", "charge"))
+        return cls(lower, upper, column("rate") * step, given, taken)
+
+    def held(self, steps: int) -> Self:
+        """About the same limits, for setpoints that are each held for so many steps."""
+        last = np.minimum(np.arange(0, len(self.lower), steps) + steps, len(self.lower)) - 1
+        given, taken = self.given / steps, self.taken / steps
+        return type(self)(self.lower[last], self.upper[last], self.jump * steps, given, taken)
+
+    def box(self) -> tuple[Array, Array]:
+        """The least and the most that each setpoint can be, under all the limits together."""
+        moves = np.cumsum((self.lower != 0) | (self.upper != 0), axis=0)
+        size = np.minimum(self.jump * np.maximum(moves, 1), self.given + self.taken)
+        return np.maximum(self.lower, -size), np.minimum(self.upper, size)
+
+    def constraints(self, v: Any, unit: Array, hair: float = 0.0, one: Any = 1.0) -> list[Any]:
+        """The limits on ``u = unit * v / one``. Those that clipping cannot mend lose a ``hair``."""
+        constraints = []
+        for i in range(v.shape[1]):
+            u, free = v[:, i], self.lower[:, i] < self.upper[:, i]
+            if not free.all():
+                constraints.append(u[~free] == self.lower[~free, i] / unit[i] * one)
+            sides = [(u, self.upper[:, i], free), (-u, -self.lower[:, i], free)]
+            if np.isfinite(self.jump[i]):
+                change = cp.diff(cp.hstack([np.zeros(1), u]))
+                sides += [(sign * change, self.jump[i] * (1 - hair), True) for sign in (1, -1)]
+            total = cp.cumsum(u)
+            sides += [(total, self.given[i] * (1 - hair), True)]
+            sides += [(-total, self.taken[i] * (1 - hair), True)]
+            for side, limit, applies in sides:
+                bound = np.broadcast_to(limit / unit[i], free.shape)
+                if (at := np.isfinite(bound) & applies).any():
+                    size = np.maximum(np.abs(bound[at]), 1)  # a far limit must not blunt tolerances
+                    constraints.append(cp.multiply(1 / size, side[at]) <= bound[at] / size * one)
+        return constraints
+
+    def mended(self, u: Array) -> Array:
+        """Setpoints with a solver's tiny excesses of energy and size cut off."""
+        total = np.cumsum(u, axis=0)
+        excess = total - np.clip(total, -self.taken, self.given)
+        return np.clip(u - np.diff(excess, axis=0, prepend=0), self.lower, self.upper) + 0.0
+
+    def admit(self, u: Array) -> bool:
+        """Whether the setpoints keep every limit; sums and differences, up to their rounding."""
+        total, rounding = np.cumsum(u, axis=0), 1e-12 * np.abs(u).sum(axis=0)
+        return bool(
+            np.all((self.lower <= u) & (u <= self.upper))
+            and np.all(np.abs(np.diff(u, axis=0, prepend=0)) <= self.jump + rounding)
+            and np.all((-self.taken - rounding <= total) & (total <= self.given + rounding))
+        )

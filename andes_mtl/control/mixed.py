@@ -1,0 +1,187 @@
+"""The mixed-integer linear program in which HiGHS chooses branches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from andes_mtl.control.circuit import Circuit, Gate
+from andes_mtl.control.demands import Mask
+from andes_mtl.control.limits import Limits
+from andes_mtl.control.solvers import solve
+from andes_mtl.linear import Array, Indices
+
+_TOLERANCE = 1e-9
+#: HiGHS's work on a cheaper plan is capped in nodes, so that the answer is the same on any machine.
+_NODES = 200
+#: Where a norm's first tangents touch, in multiples of the root mean square of its entries.
+_TANGENTS = (-3, -1.2, -0.4, 0.4, 1.2, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """Conditions ``Σ rows * u ≥ rise`` on setpoints u; rows are (conditions, steps, inputs)."""
+
+    rows: Array
+    rise: Array
+
+    def __getitem__(self, which: Indices | Mask) -> Self:
+        return type(self)(self.rows[which], self.rise[which])
+
+    def held(self, steps: int) -> Self:
+        """The conditions on setpoints that are each held for so many steps."""
+        starts = np.arange(0, self.rows.shape[1], steps)
+        return type(self)(np.add.reduceat(self.rows, starts, axis=1), self.rise)
+
+    def extremes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The least and the most of each left side, for setpoints in a box that may be infinite."""
+        rows = self.rows
+        ends = [
+            np.multiply(rows, u, out=np.zeros_like(rows), where=rows != 0) for u in (lower, upper)
+        ]
+        return np.minimum(*ends).sum(axis=(1, 2)), np.maximum(*ends).sum(axis=(1, 2))
+
+    def reach(self, price: Array, cost: str) -> Array:
+        """The most that each left side moves for a cost of 1: the dual norm of its row."""
+        rows = self.rows / price
+        if cost == "l1":
+            return np.abs(rows).max(axis=(1, 2), initial=0)
+        each = np.linalg.norm(rows, axis=1)
+        return np.linalg.norm(each, axis=1) if cost == "l2" else each.max(axis=1, initial=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Setpoints and the leaves that they keep. Without setpoints, whether it is proven so."""
+
+    setpoints: Array | None = None
+    kept: Mask | None = None
+    proven: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MixedProgram:
+    """Setpoints within the limits that keep the fixed conditions and make the circuit's root true.
+
+    Leaf i stands for condition i of ``leaves``. No set of leaves in ``excluded`` may be used whole.
+    """
+
+    circuit: Circuit
+    root: int
+    leaves: Sides
+    fixed: Sides
+    excluded: Sequence[Sequence[int]]
+    limits: Limits
+    price: Array
+    cost: str
+
+    def any_plan(self, seconds: float) -> Answer:
+        """Some plan, or a proof that there is none.
+
+        Unlimited setpoints give no big-M. So write them as ``u = v / τ``, with v in a unit box,
+        and multiply every constraint by τ: there is a plan exactly if τ can be positive.
+        """
+        gain = self.leaves.reach(self.price, "l2")
+        needs = np.abs(self.leaves.rise[gain > 0]) / gain[gain > 0]
+        unit = (np.median(needs[needs > 0]) if needs.any() else 1.0) / self.price
+        lower, upper = self.limits.box()
+        bounded = np.isfinite([lower, upper]).all()
+        tau = cp.Variable(bounds=[float(bounded), 1])
+        if not bounded:
+            lower, upper = np.clip(lower, -unit, 0), np.clip(upper, 0, unit)
+        v = cp.Variable(lower.shape, bounds=[lower / unit, upper / unit])
+        rise = self.leaves.rise if bounded else np.maximum(self.leaves.rise, 0)
+        z, constraints = self._constraints(
+            v, unit, rise - self.leaves.extremes(lower, upper)[0], tau
+        )
+        program = cp.Problem(cp.Maximize(tau), constraints)
+        found = _highs(program, seconds, mip_rel_gap=1e4, mip_abs_gap=_TOLERANCE)
+        if found and tau.value > 10 * _TOLERANCE:
+            return Answer(v.value * unit / tau.value, z.value > 0.999)
+        return Answer(proven=program.status != cp.USER_LIMIT)
+
+    def cheaper_plan(self, ceiling: float, near: Sequence[Array], seconds: float) -> Answer:
+        """The plan of least linear cost below a ceiling, or a proof that there is none.
+
+        The linear cost is never above the real one, and equals it at the setpoints ``near``.
+        The ceiling bounds each left side, which gives its big-M.
+        """
+        unit = ceiling / self.price
+        v = cp.Variable(self.limits.lower.shape)
+        least = -ceiling * self.leaves.reach(self.price, self.cost)
+        least = np.maximum(least, self.leaves.extremes(*self.limits.box())[0])
+        z, constraints = self._constraints(v, unit, self.leaves.rise - least, 1.0)
+        cost, tangents = _linear_cost(v, self.cost, [u * self.price for u in near])
+        program = cp.Problem(cp.Minimize(cost), [*constraints, *tangents, cost <= 1])
+        if _highs(program, seconds, mip_max_nodes=_NODES, mip_rel_gap=1e-2):
+            return Answer(v.value * unit, z.value > 0.999)
+        return Answer(proven=program.status != cp.USER_LIMIT)
+
+    def _constraints(self, v: Any, unit: Array, big_m: Array, one: Any) -> tuple[Any, list[Any]]:
+        """The leaves' variables, and all constraints on ``u = unit * v / one``."""
+        nodes, count = self.circuit.nodes, len(self.leaves.rise)
+        gates = [p for p in self.circuit.below(self.root) if isinstance(nodes[p], Gate)]
+        column = {p: node for p, node in enumerate(nodes) if isinstance(node, int)}
+        column |= {place: count + i for i, place in enumerate(gates)}
+        # A node may count as true only if it is. Only the options of an "or" need be whole numbers.
+        z = cp.Variable(count + len(gates), bounds=[0, 1])
+        constraints = [z[column[self.root]] == 1, *self.limits.constraints(v, unit, one=one)]
+        if options := [column[place] for place in self.circuit.options(self.root)]:
+            constraints.append(z[options] == cp.Variable(len(options), boolean=True))
+        implied = []
+        for place in gates:
+            gate: Any = nodes[place]
+            groups = [[child] for child in gate.children] if gate.needs_all else [gate.children]
+            implied += [(column[place], [column[child] for child in group]) for group in groups]
+        if implied:
+            parents, children = zip(*implied, strict=True)
+            constraints.append(z[list(parents)] <= _sums(children, z.size) @ z)
+        if self.excluded:
+            sizes = np.array([len(leaves) for leaves in self.excluded])
+            constraints.append(_sums(self.excluded, z.size) @ z <= sizes - 1)
+        relief = cp.multiply(np.maximum(big_m, 0), 1 - z[:count])
+        for sides, slack in ((self.leaves, relief), (self.fixed, 0)):
+            if len(sides.rise):
+                rows = (sides.rows * unit).reshape(len(sides.rise), -1)
+                size = np.maximum(np.linalg.norm(rows, axis=1), np.abs(sides.rise))
+                excess = rows @ cp.vec(v, order="C") - sides.rise * one + slack
+                constraints.append(cp.multiply(1 / np.where(size > 0, size, 1), excess) >= 0)
+        return z[:count], constraints
+
+
+def _linear_cost(v: Any, cost: str, near: Sequence[Array]) -> tuple[Any, list[Any]]:
+    """A polyhedral lower bound on the cost of priced setpoints v.
+
+    ``|v| ≤ t`` holds exactly if ``Σ v_k² / t ≤ t``, and each term is above its tangents
+    ``2 g v_k - g² t``. The tangents at ``g = v / |v|`` make the bound exact at v.
+    """
+    if cost == "l1":
+        return cp.sum(cp.abs(v)), []
+    groups = [slice(None)] if cost == "l2" else [slice(i, i + 1) for i in range(v.shape[1])]
+    norms, constraints = cp.Variable(len(groups), nonneg=True), []
+    for t, group in zip(norms, groups, strict=True):
+        part = v[:, group]
+        terms = cp.Variable(part.shape, nonneg=True)  # each v_k² / t, times their number
+        slopes = [np.full(part.shape, float(g)) for g in _TANGENTS]
+        slopes += [w / np.sqrt(np.mean(w**2)) for each in near if (w := each[:, group]).any()]
+        root = np.sqrt(part.size)
+        constraints += [terms >= cp.multiply(2 * root * g, part) - g**2 * t for g in slopes]
+        constraints.append(cp.sum(terms) <= part.size * t)
+    return cp.sum(norms), constraints
+
+
+def _sums(groups: Sequence[Sequence[int]], size: int) -> sparse.csr_array:
+    """The matrix whose rows add up the entries of each group."""
+    columns = np.array([column for group in groups for column in group], dtype=np.intp)
+    starts = np.cumsum([0, *map(len, groups)])
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(groups), size))
+
+
+def _highs(program: Any, seconds: float, **options: float) -> bool:
+    """Whether HiGHS has found a feasible point."""
+    options |= {"time_limit": max(seconds, 1e-3), "mip_feasibility_tolerance": _TOLERANCE}
+    solved = solve(program, cp.HIGHS, **options)
+    return solved and program.solver_stats.extra_stats.primal_solution_status == 2

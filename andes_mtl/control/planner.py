@@ -1,0 +1,232 @@
+"""Least-effort feedforward: at fixed margins, or at the least margins that meet the risk."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from andes_mtl.control.branches import BranchSearch
+from andes_mtl.control.convex import Conditions, ConvexProgram
+from andes_mtl.control.demands import ROUNDING, Demands, with_atoms
+from andes_mtl.control.margins import CovarianceMargins, Margins, Uncertainty
+from andes_mtl.control.problem import Infeasible, Problem
+from andes_mtl.errors import InputError, SolverError
+from andes_mtl.linear import Array
+from andes_mtl.logic import Atom
+
+Spans = list[tuple[float, float]]
+
+#: The search for k ends once the bound has used this share of the risk, or k is known so closely.
+_RISK_USED, _K_TOLERANCE = 0.96, 0.004
+#: A floor binds if the plan is within this share of the direction's range from it.
+_BINDING = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Setpoints that have been simulated, and checked against the tightened spec and the limits.
+
+    Attributes
+    ----------
+    setpoints : (steps, inputs) array
+    outputs : (instants, outputs) array
+        Noise-free, with the offset.
+    cost, risk_bound : float
+    margins : Margins
+        Those that it was planned with.
+    weights : (directions, outputs) array
+    floors : dict of str to (directions, instants) array
+        What each clause, tightened and on the chosen branches, demands of ``weights @ outputs``.
+    optimal : bool
+        Whether it is proven that no plan with these margins costs less.
+    branches : str
+        How the branches of a non-convex spec were chosen. Empty for a convex one.
+    added : tuple of str
+        The members of families whose constraints had to be added.
+    """
+
+    setpoints: Array
+    outputs: Array
+    cost: float
+    risk_bound: float
+    margins: Margins
+    weights: Array
+    floors: dict[str, Array]
+    optimal: bool
+    branches: str
+    added: tuple[str, ...]
+
+    def binding(self, t: Array) -> dict[str, Spans]:
+        """For each clause, the stretches of time in which the plan rides its tightened limit."""
+        if not self.setpoints.any():
+            return {name: [] for name in self.floors}
+        values = self.weights @ self.outputs.T
+        near = _BINDING * np.ptp(values, axis=1, keepdims=True)
+        return {
+            name: spans(np.any(values - floors <= near, axis=0), t)
+            for name, floors in self.floors.items()
+        }
+
+
+def spans(when: np.ndarray, t: Array) -> Spans:
+    """The first and last time of each run of true instants."""
+    edges = np.flatnonzero(np.diff(when, prepend=False, append=False))
+    return [(float(t[first]), float(t[stop - 1])) for first, stop in edges.reshape(-1, 2)]
+
+
+class Planner:
+    """Plans for one problem's spec, inputs and cost.
+
+    It remembers the constraints, the branches and the k of its last plan, and starts from them.
+
+    Parameters
+    ----------
+    problem : Problem
+    hasty : bool
+        Take the first plan that is good enough, when the only question is whether there is one.
+    """
+
+    def __init__(self, problem: Problem, hasty: bool = False) -> None:
+        self.problem, self.hasty = problem, hasty
+        self.demands = Demands(problem.system, problem.spec)
+        self.program = ConvexProgram(problem, self.demands.weights)
+        self._search = BranchSearch(self.demands, self.program, hasty)
+        self._least_k = max(-float(ndtri(problem.risk)), 0.0)  # one instant alone uses all the risk
+        self._k = self._least_k + 0.8
+
+    def plan(
+        self,
+        margins: Margins,
+        offset: Array | None = None,
+        guard: Array | None = None,
+        x0: Array | None = None,
+    ) -> Plan:
+        """The cheapest plan at fixed margins.
+
+        Parameters
+        ----------
+        margins : Margins
+        offset : (instants, signals) array, optional
+            A known addition to each signal.
+        guard : (signals,) array, optional
+            The least margin of each signal.
+        x0 : (states,) array, optional
+            A start other than the model's.
+
+        Raises
+        ------
+        Infeasible
+            If there is none.
+        SolverError
+            If a solver fails, or the time limit passes with the question still open.
+        """
+        demands, weights = self.demands, self.demands.weights
+        conditions = Conditions(x0, self._on_outputs("offset", offset, demands.shape[1]))
+        least = np.abs(weights) @ self._on_outputs("guard", guard)
+        tightening = np.maximum(margins.tightening(weights), least[:, None])
+        # Adding a margin to a floor rounds, and that must not eat into the margin.
+        levels = max((abs(floor.level) for floor in demands.atoms.values()), default=0)
+        raised = tightening + ROUNDING * (tightening + levels) * (tightening > 0)
+        found = self._search.solve(raised, conditions)
+        if found is None:
+            raise Infeasible(
+                "no setpoints within the inputs' limits meet the spec with its margins"
+            )
+        solution = found.solution
+        self._verify(solution.outputs, tightening)
+        return Plan(
+            setpoints=solution.setpoints,
+            outputs=solution.outputs,
+            cost=solution.cost,
+            risk_bound=margins.risk(weights, solution.values - demands.floors(found.chosen)),
+            margins=margins,
+            weights=weights,
+            floors={name: f + raised for name, f in demands.clause_floors(found.chosen).items()},
+            optimal=found.optimal and solution.accurate,
+            branches=found.how,
+            added=self.program.added,
+        )
+
+    def plan_to_risk(
+        self,
+        uncertainty: Uncertainty,
+        offset: Array | None = None,
+        guard: Array | None = None,
+        x0: Array | None = None,
+    ) -> Plan:
+        """The plan with margins of k deviations, for the least k whose bound meets the risk.
+
+        Too small a k breaks the risk, and too large a k may be infeasible. The parameters and the
+        errors are those of `plan`.
+        """
+        risk, best = self.problem.risk, None
+        noisy = uncertainty.along(self.demands.weights)[0].any()
+        aim = float(ndtri(risk * (1 + _RISK_USED) / 2))
+        low, high, k = -math.inf, math.inf, self._k if noisy else self._least_k
+        while True:
+            try:
+                plan = self.plan(CovarianceMargins(uncertainty, k), offset, guard, x0)
+            except Infeasible:
+                high, guess = k, -math.inf
+            else:
+                # On the scale of a normal quantile, the bound moves about one for one with k.
+                guess = k + float(ndtri(np.clip(plan.risk_bound, 1e-300, 0.9))) - aim
+                if plan.risk_bound > risk:
+                    low = k
+                else:
+                    high, best, self._k = k, plan, k
+                    if self.hasty or plan.risk_bound >= _RISK_USED * risk or plan.cost == 0:
+                        break
+            if high - max(low, self._least_k - _K_TOLERANCE / 2) < _K_TOLERANCE:
+                break
+            k = _next_k(guess, low, high, self._least_k)
+        if best is None:
+            raise Infeasible(
+                f"no setpoints within the inputs' limits meet the spec at a risk of {risk:g}"
+            )
+        return best
+
+    def _on_outputs(self, name: str, values: Array | None, *leading: int) -> Array:
+        """Values for the signals, with zeros for the other outputs."""
+        system = self.problem.system
+        signals = len(system.model.signals)
+        padded = np.zeros((*leading, len(system.outputs)))
+        if values is not None:
+            if np.shape(values) != (*leading, signals) or not np.isfinite(values).all():
+                raise InputError(
+                    f"the {name} must be finite and of shape {(*leading, signals)}; "
+                    f"its shape is {np.shape(values)}"
+                )
+            padded[..., :signals] = values
+        return padded
+
+    def _verify(self, outputs: Array, tightening: Array) -> None:
+        """Judge the outputs by the logic's own semantics, which shares nothing with the program."""
+        system = self.problem.system
+        signals = dict(zip(system.outputs, outputs.T, strict=True))
+        trace = {"t": system.timeline.instants}
+
+        def tightened(atom: Atom) -> Atom:
+            floor, name = self.demands.atoms[atom], f"atom{len(trace)}"
+            value = sum(c * signals[signal] for signal, c in atom.terms) + atom.constant
+            trace[name] = value - floor.scale * tightening[floor.direction]
+            return replace(atom, terms=((name, 1.0),), constant=0.0)
+
+        for name, clause in self.demands.spec.items():
+            formula = with_atoms(clause, tightened)
+            if not formula.holds(trace):
+                raise SolverError(
+                    f"the plan fails its check: with its margins, clause {name} has a robustness "
+                    f"of {formula.robustness(trace):.3g}"
+                )
+
+
+def _next_k(guess: float, low: float, high: float, least: float) -> float:
+    """The guess if it is well inside the bracket, and otherwise the bracket's middle."""
+    if low == -math.inf:
+        return max(min(guess, high - _K_TOLERANCE), least)
+    if high == math.inf:
+        return max(guess, low + _K_TOLERANCE, low + (low - least) / 50)
+    edge = (high - low) / 20
+    return guess if low + edge < guess < high - edge else (low + high) / 2

@@ -1,0 +1,142 @@
+"""What is asked of the controller: the spec, the inputs' limits and the cost."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from andes_mtl.errors import Error, InputError, unknown
+from andes_mtl.linear import Array, SampledModel
+from andes_mtl.logic import Formula
+
+COSTS = ("l2", "l2-sum", "l1")
+MARGINS = ("covariance", "bisimulation", "none")
+FEEDBACKS = ("none", "library", "tracking")
+
+
+class Infeasible(Error):
+    """No setpoints within the inputs' limits meet the spec with its margins."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """The limits and the price of one input, in MW above its setpoint before the event.
+
+    Attributes
+    ----------
+    lower, upper : float
+        MW.
+    rate : float
+        MW/s. The first setpoint counts from 0.
+    delay : float
+        Seconds before the input may move.
+    weight : float
+        Its weight in the cost.
+    discharge, charge : float
+        The MWh that it may have given, or taken, net, at any instant.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    rate: float = math.inf
+    delay: float = 0.0
+    weight: float = 1.0
+    discharge: float = math.inf
+    charge: float = math.inf
+
+    def __post_init__(self) -> None:
+        rules = {
+            "lower": (self.lower <= 0, "0 or less"),
+            "upper": (self.upper >= 0, "0 or more"),
+            "rate": (self.rate > 0, "positive"),
+            "delay": (0 <= self.delay < math.inf, "finite and 0 or more"),
+            "weight": (0 < self.weight < math.inf, "finite and positive"),
+            "discharge": (self.discharge >= 0, "0 or more"),
+            "charge": (self.charge >= 0, "0 or more"),
+        }
+        for key, (met, rule) in rules.items():
+            if not met:
+                raise InputError(
+                    f"{key} of input {self.name} must be {rule}, not {getattr(self, key)}"
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A sampled model, named clauses that must all hold, and how to meet them.
+
+    Attributes
+    ----------
+    spec : mapping of str to Formula
+        It is bound to ``system.outputs`` here.
+    inputs : tuple of Input
+        One for each input of the model, in its order.
+    cost : {"l2", "l2-sum", "l1"}
+        ``√(Σ w∫u²)``, ``Σ w√(∫u²)`` or ``Σ w∫|u|``.
+    risk : float
+        The chance of failing the spec that is allowed.
+    margin : {"covariance", "bisimulation", "none"}
+    mu, initial : float
+        The bisimulation function's rate of decay, and r/γ of its initial ball.
+    time_limit : float
+        The most seconds for one choice among the branches of a non-convex spec.
+    feedback : {"none", "library", "tracking"}
+    measure, gain
+        For tracking: the signals measured, and the (inputs, measure) MW for each unit of planned
+        less measured.
+    plans, extension
+        For the library: the number of plans, and their extension ϱ in seconds.
+    """
+
+    system: SampledModel
+    spec: Mapping[str, Formula]
+    inputs: tuple[Input, ...]
+    cost: str = "l2"
+    risk: float = 0.05
+    margin: str = "covariance"
+    mu: float = 0.1
+    initial: float = 0.0
+    time_limit: float = 60.0
+    feedback: str = "none"
+    measure: tuple[str, ...] = ("df",)
+    gain: Array | None = None
+    plans: int = 5
+    extension: float | None = None
+
+    def __post_init__(self) -> None:
+        for key, known in (("cost", COSTS), ("margin", MARGINS), ("feedback", FEEDBACKS)):
+            if getattr(self, key) not in known:
+                raise unknown(key, getattr(self, key), known)
+        if not 0 < self.risk < 1:
+            raise InputError(f"risk must lie between 0 and 1, not {self.risk}")
+        if not 0 <= self.initial < math.inf:
+            raise InputError(f"initial must be finite and 0 or more, not {self.initial}")
+        if not self.time_limit > 0:
+            raise InputError(f"time_limit must be positive, not {self.time_limit}")
+        expected, actual = self.system.model.inputs, tuple(each.name for each in self.inputs)
+        if actual != expected:
+            raise InputError(f"the inputs must be the model's, {expected}, and not {actual}")
+        spec = {name: formula.bind(self.system.outputs) for name, formula in self.spec.items()}
+        for formula in spec.values():
+            formula.check_times(self.system.timeline.instants)
+        object.__setattr__(self, "spec", spec)
+
+
+def prices(inputs: Sequence[Input], cost: str, step: float) -> Array:
+    """The cost of 1 MW for one step, for each input."""
+    w = np.array([each.weight for each in inputs], dtype=float)
+    return {"l2": np.sqrt(w * step), "l2-sum": w * math.sqrt(step), "l1": w * step}[cost]
+
+
+def effort(setpoints: Array, inputs: Sequence[Input], cost: str, step: float) -> Any:
+    """The cost J of setpoints (..., steps, inputs): a float, or an array over the leading axes."""
+    if cost not in COSTS:
+        raise unknown("cost", cost, COSTS)
+    v = setpoints * prices(inputs, cost, step)
+    if cost == "l1":
+        return np.abs(v).sum(axis=(-2, -1))
+    each = np.linalg.norm(v, axis=-2)
+    return np.linalg.norm(each, axis=-1) if cost == "l2" else each.sum(axis=-1)
