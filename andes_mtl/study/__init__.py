@@ -1,0 +1,1 @@
+"""The study: its schema, the pipeline that runs it, its results, and sweeps over contingencies."""

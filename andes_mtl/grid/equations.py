@@ -1,0 +1,220 @@
+"""ANDES's equations ``T dz/dt = F(z)`` at a point, with a Jacobian that can be trusted.
+
+``z`` is ANDES's states followed by its algebraic variables, whose ``T`` is zero.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from andes import System
+from andes.core import AntiWindup, Model
+from andes.core.discrete import RateLimiter
+from andes.core.var import BaseVar
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from andes_mtl.errors import SimulationError
+from andes_mtl.grid.scenario import Probe, Signal
+from andes_mtl.grid.wiring import across_machines, inertia_shares, positions
+from andes_mtl.linear.model import Array
+
+_DELTA = 1e-6
+#: A state that rests on its limit is modelled as drawn to it with this time constant, in s.
+_HOLD_TIME = 0.05
+
+
+class Equations:
+    """The differential-algebraic equations of an initialised system, which this moves about."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._models = system.exist.pflow_tds
+        self.residual()
+        self.dynamic, self.constraints, self.algebraic = self._partition()
+
+    @property
+    def z(self) -> Array:
+        return np.concatenate([self.system.dae.x, self.system.dae.y])
+
+    @property
+    def T(self) -> Array:
+        return np.concatenate([self.system.dae.Tf, np.zeros(self.system.dae.m)])
+
+    def move_to(self, z: Array) -> None:
+        dae = self.system.dae
+        dae.x[:], dae.y[:] = z[: dae.n], z[dae.n :]
+        self.system.vars_to_models()
+
+    def residual(self) -> Array:
+        """F(z). This also lets every limiter choose its side."""
+        self.system.TDS.fg_update(self._models)
+        return np.concatenate([self.system.dae.f, self.system.dae.g])
+
+    def jacobian(self) -> sparse.csr_array:
+        """dF/dz, with the limiters as the last residual left them."""
+        jacobian = self.unlimited_jacobian()
+        free, pull = np.ones(jacobian.shape[0]), np.zeros(jacobian.shape[0])
+        # ANDES differentiates a limited state's equation as if it were free.
+        for model in self._models.values():
+            for limiter in model.discrete.values():
+                if isinstance(limiter, RateLimiter):
+                    free[limiter.u.a[limiter.zur + limiter.zlr + np.zeros(model.n) > 0]] = 0
+                if isinstance(limiter, AntiWindup):
+                    held = limiter.state.a[limiter.zi == 0]
+                    free[held], pull[held] = 0, -np.maximum(self.T[held] / _HOLD_TIME, 1e-3)
+        jacobian = sparse.diags_array(free) @ jacobian + sparse.diags_array(pull)
+        # An unknown of a device out of service may have no equation left. It keeps its value.
+        idle = (abs(jacobian).sum(axis=1) == 0) & (self.T == 0)
+        return sparse.csr_array(jacobian - sparse.diags_array(idle.astype(float)))
+
+    def unlimited_jacobian(self) -> sparse.csr_array:
+        dae = self.system.dae
+        self.system.j_update(self._models)
+        jacobian = sparse.block_array(
+            [[_to_scipy(dae.fx), _to_scipy(dae.fy)], [_to_scipy(dae.gx), _to_scipy(dae.gy)]],
+            format="csr",
+        )
+        # ANDES also treats each VarService as a constant, which cuts feedback loops.
+        for model in self._models.values():
+            if model.services_var:
+                rows = np.concatenate([self.address(var) for var in _equation_owners(model)])
+                terms = self._gradient(model, partial(_change_through_services, model)).tocoo()
+                jacobian += sparse.csr_array(
+                    (terms.data, (rows[terms.row], terms.col)), shape=jacobian.shape
+                )
+        jacobian.eliminate_zeros()
+        return jacobian
+
+    def signal_gradient(self, signals: Sequence[Signal]) -> sparse.csr_array:
+        """The signals' derivatives with respect to z."""
+        readings: dict[tuple[str, str, str], sparse.csr_array] = {}
+        rows = []
+        for signal in signals:
+            if probe := signal.probe:
+                key = (probe.device.model, probe.variable, probe.part)
+                if key not in readings:
+                    model = self.system.models[probe.device.model]
+                    readings[key] = self._gradient(model, partial(_reading, model, probe))
+                row = readings[key][positions(self.system, probe.device)]
+            else:
+                speeds = across_machines(self.system, "omega", part="a")[0]
+                row = sparse.csr_array(
+                    (inertia_shares(self.system)[0], (0 * speeds, speeds)), shape=(1, len(self.T))
+                )
+            rows.append(signal.scale * row)
+        return sparse.vstack(rows, format="csr")
+
+    def factor(self, jacobian: sparse.csr_array) -> SuperLU:
+        """The LU factors of the constraints' Jacobian in the algebraic unknowns."""
+        try:
+            return splu(sparse.csc_array(jacobian[self.constraints][:, self.algebraic]))
+        except RuntimeError as error:
+            raise SimulationError(
+                "the case's algebraic equations are singular, so it has no linear model"
+            ) from error
+
+    def settle(self) -> bool:
+        """Solve the algebraic equations for the states as they stand, by damped Newton steps."""
+        residual = self.residual()[self.constraints]
+        for _ in range(25):
+            size = np.linalg.norm(residual)
+            if not size > 1e-9:
+                break
+            z, step = self.z, self.factor(self.jacobian()).solve(residual)
+            for damping in (1, 0.5, 0.25, 0.1):
+                trial = z.copy()
+                trial[self.algebraic] -= damping * step
+                self.move_to(trial)
+                residual = self.residual()[self.constraints]
+                if np.linalg.norm(residual) < size:
+                    break
+        # What a chattering limiter leaves stays in the model as forcing.
+        return bool(np.abs(residual).max() < 1e-3)
+
+    def address(self, var: BaseVar) -> NDArray[np.intp]:
+        """Where a variable of a model stands in z."""
+        return np.asarray(var.a) + (self.system.dae.n if var.v_code == "y" else 0)
+
+    def _partition(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+        """The true states, the equations that are constraints, and the unknowns that they fix.
+
+        A state with no time constant is algebraic. If it appears only as the derivative of one
+        other state (a second-order filter that is zeroed), its own equation fixes that other
+        state, and it drops out together with that state's equation.
+        """
+        dynamic = self.T != 0
+        constraints, algebraic = ~dynamic, ~dynamic
+        columns = sparse.csc_array(self.unlimited_jacobian())
+        for j in np.flatnonzero(~dynamic[: self.system.dae.n]):
+            rows = columns.indices[columns.indptr[j] : columns.indptr[j + 1]]
+            if len(rows) == 1 and dynamic[rows[0]]:
+                algebraic[j], algebraic[rows[0]], dynamic[rows[0]] = False, True, False
+        return np.flatnonzero(dynamic), np.flatnonzero(constraints), np.flatnonzero(algebraic)
+
+    def _gradient(self, model: Model, evaluate: Callable[[], Array]) -> sparse.csr_array:
+        """The derivative in z of values (quantities, devices) that a model computes, flattened.
+
+        Devices do not see one another's variables, so all are perturbed at once. Of the two
+        one-sided slopes the smaller counts, which makes a jump count as flat.
+        """
+        centre = np.atleast_2d(evaluate())
+        rows, columns, slopes = [], [], []
+        for var in model.cache.all_vars.values():
+            kept, sides = var.v.copy(), []
+            for delta in (_DELTA, -_DELTA):
+                var.v[:] = kept + delta
+                sides.append((evaluate() - centre) / delta)
+            var.v[:] = kept
+            slope = np.median([*sides, np.zeros_like(centre)], axis=0)
+            quantity, device = np.nonzero(slope)
+            rows.append(quantity * model.n + device)
+            columns.append(self.address(var)[device])
+            slopes.append(slope[quantity, device])
+        return sparse.csr_array(
+            (np.concatenate(slopes), (np.concatenate(rows), np.concatenate(columns))),
+            shape=(centre.size, len(self.T)),
+        )
+
+
+def _to_scipy(matrix: Any) -> sparse.csc_array:
+    pointers, rows, values = (np.array(part).ravel() for part in matrix.CCS)
+    return sparse.csc_array((values, rows, pointers), shape=matrix.size)
+
+
+def _equation_owners(model: Model) -> list[BaseVar]:
+    return [*model.cache.states_and_ext.values(), *model.cache.algebs_and_ext.values()]
+
+
+def _equation_values(model: Model) -> Array:
+    """Each of a model's equations for each device, without touching the system's residual."""
+    values = np.zeros((len(_equation_owners(model)), model.n))
+    for function, arguments, first in (
+        (model.calls.f, model.f_args, 0),
+        (model.calls.g, model.g_args, len(model.cache.states_and_ext)),
+    ):
+        for row, value in enumerate(function(*arguments) if function else (), first):
+            values[row] = value
+    return values
+
+
+def _change_through_services(model: Model) -> Array:
+    """How much a model's equations move when its VarServices catch up with its variables."""
+    services = list(model.services_var.values())
+    stale, kept = _equation_values(model), [service.v.copy() for service in services]
+    model.s_update_var()
+    fresh = _equation_values(model)
+    for service, value in zip(services, kept, strict=True):
+        service.v[:] = value
+    return fresh - stale
+
+
+def _reading(model: Model, probe: Probe) -> Array:
+    var = getattr(model, probe.variable)
+    if probe.part == "e":
+        row = next(i for i, owner in enumerate(_equation_owners(model)) if owner is var)
+        return _equation_values(model)[row]
+    model.b_update()
+    return var.v.copy()

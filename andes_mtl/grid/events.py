@@ -1,0 +1,140 @@
+"""Events on the devices of a site: a study's, or the case's own."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from andes_mtl.errors import InputError
+from andes_mtl.grid.case import Device, Row
+from andes_mtl.grid.levers import controller_of, load_lever, plant_of, power_lever
+from andes_mtl.grid.scenario import Assign, Event, Push, Ramp, Setup, Switch
+from andes_mtl.grid.site import SOURCES, Site
+from andes_mtl.linear.timeline import DECIMALS
+
+#: The groups whose devices a study may trip.
+TRIPPABLE = (*SOURCES, "ACLine", "StaticLoad", "StaticShunt", "StaticGen", "Motor")
+_METHODS: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "=": lambda _, amount: amount,
+}
+
+
+def trip(site: Site, t: float, device: Device, until: float | None) -> list[Switch]:
+    """A device leaves service, and comes back at ``until`` if that is given."""
+    group = site.model(device).group
+    if group not in TRIPPABLE:
+        raise InputError(f"{device} cannot be tripped: it is no generator, line or load")
+    if not site.in_service(device):
+        stand_ins = [str(d) for g in SOURCES if (d := site.attached(device, g, "gen"))]
+        if group == "StaticGen" and stand_ins:
+            raise InputError(f"{device} only serves the power flow; trip {stand_ins[0]} instead")
+        raise InputError(f"{device} cannot be tripped: it is not in service")
+    if until is None:
+        return [Switch(t, f"trip of {device}", device, on=False)]
+    if group in SOURCES:
+        raise InputError(f"{device} cannot come back at `until`: ANDES does not resynchronise it")
+    return [*trip(site, t, device, None), Switch(until, f"return of {device}", device, on=True)]
+
+
+def load_step(site: Site, t: float, device: Device, mw: float, until: float | None) -> Push:
+    return Push(t, f"load step on {device}", load_lever(site, device), mw, until or math.inf)
+
+
+def ramp(
+    site: Site,
+    t: float,
+    until: float,
+    devices: Sequence[Device],
+    mw_per_s: float,
+    earlier: Sequence[Event],
+) -> Ramp:
+    """Plants share a ramp equally. One that has tripped by then leaves its share to the others."""
+    tripped = {e.device for e in earlier if isinstance(e, Switch) and not e.on and e.t <= t}
+    controllers = dict.fromkeys(controller_of(site, device) for device in devices)
+    running = [c for c in controllers if plant_of(site, c) not in tripped]
+    if not running:
+        raise InputError(f"every plant of the ramp at {t:g} s has tripped by then")
+    lever = tuple(
+        replace(term, gain=term.gain / len(running))
+        for controller in running
+        for term in power_lever(site, controller)
+    )
+    return Ramp(t, f"ramp of {mw_per_s:g} MW/s", lever, mw_per_s, until)
+
+
+def own_events(site: Site, horizon: float) -> list[Event]:
+    """The case's Toggle, Alter and TimeSeries rows, on a clock that starts at the first."""
+    live = {
+        model: [row for row in rows if row.get("u", 1) and row.get("t", row.get("tf", -1)) > 0]
+        for model, rows in site.case.events.items()
+    }
+    rows = sorted([*live["Toggle"], *live["Alter"]], key=lambda row: row["t"])
+    start = min([row["t"] for row in rows] + [row["tf"] for row in live["Fault"]], default=0)
+    for fault in live["Fault"]:
+        if fault["tf"] - start <= horizon:
+            raise InputError(
+                f"the case has a fault at bus {fault['bus']} at {fault['tf']:g} s. No linear model "
+                "holds through a fault, so nothing could be proven. Give the study an [[event]] "
+                "for what the fault leaves behind, such as a trip; that turns the case's events off"
+            )
+    values: dict[tuple[Device, str], float] = {}
+    events = [
+        _own_event(site, row, t, values)
+        for row in rows
+        if (t := round(row["t"] - start, DECIMALS)) <= horizon
+    ]
+    if not events:
+        raise InputError("nothing happens: the case has no events, so give the study an [[event]]")
+    return events
+
+
+def _own_event(site: Site, row: Row, t: float, values: dict[tuple[Device, str], float]) -> Event:
+    """One row as an absolute change. ``values`` holds what the rows before it have set."""
+    group = site.system.groups.get(row["model"])
+    known = group is not None and row["dev"] in group.uid
+    device = site.find(f"{group.idx2model(row['dev']).class_name if known else row['model']}.{row['dev']}")
+    attribute, model = row.get("src", "u"), site.model(device)
+    if attribute not in model.num_params and attribute not in model.cache.services_and_ext:
+        raise InputError(f"the case alters {device}.{attribute}, which is no parameter or setpoint")
+    before = values.get((device, attribute), float(site.value(device, attribute)))
+    if "src" not in row:
+        value = 1 - before
+    elif row.get("rand") or row.get("attr", "v") != "v" or row["method"] not in _METHODS:
+        raise InputError(f"the case's Alter of {device}.{attribute} is random or of an unknown kind")
+    elif row["method"] == "/" and row["amount"] == 0:
+        raise InputError(f"the case's Alter of {device}.{attribute} divides by zero")
+    else:
+        value = _METHODS[row["method"]](before, row["amount"])
+    values[device, attribute] = value
+    if attribute == "u" and bool(value) != bool(before):
+        return Switch(t, f"{'return' if value else 'trip'} of {device}", device, on=bool(value))
+    return Assign(t, f"change of {device}.{attribute}", device, attribute, value)
+
+
+def check_events(site: Site, setup: Setup) -> None:
+    """Refuse events that clash, or that leave no single grid with a frequency."""
+    moved = {(term.device, term.attribute) for lever in setup.levers for term in lever}
+    islands = len(set(site.islands().values()))
+    state: dict[Device, bool] = {}
+    for event in sorted(setup.events, key=lambda event: event.t):
+        if isinstance(event, Assign) and (event.device, event.attribute) in moved:
+            raise InputError(
+                f"the case's own event sets {event.device}.{event.attribute}, which the study "
+                "moves too; write that event as an [[event]]"
+            )
+        if not isinstance(event, Switch):
+            continue
+        if state.get(event.device) == event.on:
+            raise InputError(f"the {event.cause} at {event.t:g} s comes twice")
+        state[event.device] = event.on
+        if event.device.model == "Bus" or len(set(site.islands(state).values())) > islands:
+            raise InputError(
+                f"the {event.cause} splits the grid, whose parts would share no one frequency; "
+                "trip the generator or load that it cuts off instead"
+            )
+        if not any(state.get(machine, True) for machine in site.machines()):
+            raise InputError(f"the {event.cause} leaves no synchronous machine in service")

@@ -1,0 +1,80 @@
+"""Finding and reading study files."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from andes_mtl.errors import InputError, unknown
+from andes_mtl.study.schema import Study
+from andes_mtl.study.table import overridden
+from andes_mtl.study.text import find_file, read_text
+
+STUDY_FILE = "study.toml"
+MAX_BYTES = 1_000_000
+_PATH_LINE = re.compile(r"""(?im)(\b(?:file|addfile|linear)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""")
+
+
+def bundled() -> dict[str, Path]:
+    """The folder of each bundled study, by name."""
+    package = Path(__file__).parent.parent
+    cases = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    return {path.parent.name: path.parent for path in sorted(cases.glob(f"*/{STUDY_FILE}"))}
+
+
+def load_study(
+    source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None
+) -> Study:
+    """Read a study.
+
+    Parameters
+    ----------
+    source
+        A TOML file, the name of a bundled study, or a folder that holds a ``study.toml``.
+    settings
+        Keys to override, by their paths: ``{"controller.margin": "bisimulation"}``.
+    """
+    path = _locate(os.fspath(source)).resolve()
+    try:
+        tables = tomllib.loads(_PATH_LINE.sub(_with_slashes, read_text(path, MAX_BYTES)))
+        if "folder" in map(str.lower, tables):
+            raise InputError("unknown key 'folder'; paths count from the study's own folder")
+        tables = overridden(tables, settings or {})
+        if "name" not in map(str.lower, tables):
+            tables["name"] = path.parent.name if path.name.lower() == STUDY_FILE else path.stem
+        return Study(**{"folder": path.parent, **tables})
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply") from None
+    except ValueError as error:  # ours, and TOML's
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_setting(text: str) -> tuple[str, Any]:
+    """``KEY=VALUE``, with a value as TOML reads it, or else as plain text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"a setting is written KEY=VALUE, not {text!r}")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value.strip()
+
+
+def _locate(name: str) -> Path:
+    if path := find_file(name, Path.cwd()):
+        return path
+    if path := find_file(f"{name}/{STUDY_FILE}", Path.cwd()):
+        return path  # such as a copy of a bundled study, which its user means rather than ours
+    if folder := bundled().get(name.lower()):
+        return folder / STUDY_FILE
+    if name.isidentifier():
+        raise unknown("bundled study", name, bundled())
+    raise InputError(f"there is no study file {name}")
+
+
+def _with_slashes(line: re.Match[str]) -> str:
+    r"""A Windows path as typed: in "cases\new.raw", TOML would read a line break."""
+    path = re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), line[2])
+    return line[1] + '"' + re.sub(r"\\\\?", "/", path) + '"'
