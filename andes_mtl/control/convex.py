@@ -146,23 +146,24 @@ class ConvexProgram:
         matrix = rows.matrix[movable] / (rows.gain[movable] * blunting)[:, None]
 
         z = cp.Variable(matrix.shape[1])
-        v = z[: limits.lower.size].reshape(limits.lower.shape, order="C")
+        v = z[: self.unit.size]
         constraints = limits.constraints(v, size / self.price, hair)
         if len(rise):
             constraints.append(matrix @ z >= rise / size / blunting + hair)
         if rows.dynamics is not None and rows.dynamics.shape[0]:
             constraints.append(rows.dynamics @ z == 0)
-        program = cp.Problem(cp.Minimize(_objective(v, self.problem.cost)), constraints)
+        program = cp.Problem(cp.Minimize(_objective(v, self.problem)), constraints)
         if not solve(program, cp.CLARABEL):
             return None
-        priced = np.where(np.abs(v.value) < _DUST * np.abs(v.value).max(), 0, v.value)
-        return limits.mended(priced * size / self.price), program.status == cp.OPTIMAL
+        priced = v.value.reshape(self.unit.shape)
+        priced = np.where(np.abs(priced) < _DUST * np.abs(priced).max(), 0, priced)
+        return limits.mended(priced * size / self.price), program.status != cp.USER_LIMIT
 
 
-def _objective(v: cp.Expression, cost: str) -> cp.Expression:
-    if cost == "l2-sum":
-        return cp.sum(cp.norm(v, axis=0))
-    return cp.sum_squares(v) if cost == "l2" else cp.sum(cp.abs(v))
+def _objective(v: cp.Expression, problem: Problem) -> cp.Expression:
+    if problem.cost == "l2-sum":
+        return sum(cp.norm(v[i :: len(problem.inputs)]) for i in range(len(problem.inputs)))
+    return cp.sum_squares(v) if problem.cost == "l2" else cp.norm1(v)
 
 
 def _sample(shortfall: Array, count: int) -> Mask:

@@ -16,7 +16,7 @@ import numpy as np
 
 from andes_mtl.control.branches import Undecided
 from andes_mtl.control.convex import Conditions, ConvexProgram
-from andes_mtl.control.demands import with_atoms
+from andes_mtl.control.demands import Mask, with_atoms
 from andes_mtl.control.margins import NoMargins, Uncertainty
 from andes_mtl.control.planner import Plan, Planner, Spans, spans
 from andes_mtl.control.problem import Infeasible, Input, Problem
@@ -66,11 +66,11 @@ def diagnose(
     changes = [{name: amount} for name, amount in alone.items() if amount]
     growths = trials.growths()
     return Diagnosis(
-        conflict=trials.times(names, alone),
+        conflict=trials.times(names),
         margins_only=trials.bare(),
         loosenings=[
             Loosening(amounts, {n: str(loosened(problem.spec[n], x)) for n, x in amounts.items()})
-            for amounts in changes or filter(None, [trials.joint_loosening()])
+            for amounts in changes or filter(None, [trials.joint_loosening(names)])
         ],
         growths=growths,
         obstacles=[] if growths else trials.obstacles(),
@@ -86,6 +86,7 @@ class _Trials:
     ) -> None:
         self.problem, self.method, self.offset = problem, method, offset
         self.proven = True
+        self._loosenings: dict[tuple, float | None] = {}
 
     def plan(self, method: Callable[[Planner], Plan] | None = None, **changes: Any) -> Plan | None:
         try:
@@ -106,6 +107,12 @@ class _Trials:
 
     def loosening(self, spec: Mapping[str, Formula], name: str) -> float | None:
         """The least loosening of one clause that makes an infeasible spec feasible."""
+        key = (name, frozenset(spec.items()))
+        if key not in self._loosenings:
+            self._loosenings[key] = self._loosening(spec, name)
+        return self._loosenings[key]
+
+    def _loosening(self, spec: Mapping[str, Formula], name: str) -> float | None:
         others = {other: clause for other, clause in spec.items() if other != name}
         if others and not self.plan(spec=others):
             return None
@@ -113,10 +120,10 @@ class _Trials:
         guess = max((abs(atom.constant) for atom in atoms), default=0) / 8 or 1.0
         return _least(lambda x: self.plan(spec={**spec, name: loosened(spec[name], x)}), guess)
 
-    def joint_loosening(self) -> dict[str, float]:
+    def joint_loosening(self, first: list[str]) -> dict[str, float]:
         """Loosen each clause in turn, as little as those before it allow. Empty if that fails."""
         spec, amounts = {}, {}
-        for name, clause in self.problem.spec.items():
+        for name, clause in (self.only(first) | dict(self.problem.spec)).items():
             spec[name] = clause
             if not self.plan(spec=spec):
                 if (amount := self.loosening(spec, name)) is None:
@@ -151,11 +158,10 @@ class _Trials:
         alone = [key for key, free in (("rate", math.inf), ("delay", 0)) if works(**{key: free})]
         return alone or (["rate and delay"] if works(rate=math.inf, delay=0) else [])
 
-    def times(self, names: list[str], known: Mapping[str, float | None]) -> dict[str, Spans]:
+    def times(self, names: list[str]) -> dict[str, Spans]:
         """When the clauses conflict: a short stretch in which their floors cannot all be kept."""
         spec, name = self.only(names), names[-1]
-        whole = len(spec) == len(self.problem.spec)
-        amount = known[name] if whole else self.loosening(spec, name)
+        amount = self.loosening(spec, name)
         plan = amount and self.plan(spec=spec | {name: loosened(spec[name], amount)})
         if not amount or not plan:
             return {name: [] for name in names}
@@ -169,7 +175,7 @@ class _Trials:
         t = self.problem.system.timeline.instants
         return {n: spans(np.isfinite(floors[n]).any(axis=0) & window, t) for n in names}
 
-    def window(self, weights: Array, floors: Array) -> np.ndarray:
+    def window(self, weights: Array, floors: Array) -> Mask:
         """The first stretch of instants whose floors conflict, with none to spare at its ends."""
         system, program = self.problem.system, ConvexProgram(self.problem, weights)
         offset = np.zeros((floors.shape[1], len(system.outputs)))

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from andes_mtl.control.problem import Input
 from andes_mtl.linear import Array
@@ -53,24 +54,27 @@ class Limits:
         return np.maximum(self.lower, -size), np.minimum(self.upper, size)
 
     def constraints(self, v: Any, unit: Array, hair: float = 0.0, one: Any = 1.0) -> list[Any]:
-        """The limits on ``u = unit * v / one``. Those that clipping cannot mend lose a ``hair``."""
+        """The limits on ``u = unit * v / one``, where v is a flat vector, step after step.
+
+        The limits that clipping cannot mend are drawn in by the share ``hair``.
+        """
+        (steps, p), size = self.lower.shape, self.lower.size
+        same = sparse.eye_array(size, format="csr")
+        change = same - sparse.eye_array(size, k=-p, format="csr")
+        lower, upper = (self.lower / unit).ravel(), (self.upper / unit).ravel()
+        jump, given, taken = (
+            np.tile(limit * (1 - hair) / unit, steps)
+            for limit in (self.jump, self.given, self.taken)
+        )
         constraints = []
-        for i in range(v.shape[1]):
-            u, free = v[:, i], self.lower[:, i] < self.upper[:, i]
-            if not free.all():
-                constraints.append(u[~free] == self.lower[~free, i] / unit[i] * one)
-            sides = [(u, self.upper[:, i], free), (-u, -self.lower[:, i], free)]
-            if np.isfinite(self.jump[i]):
-                change = cp.diff(cp.hstack([np.zeros(1), u]))
-                sides += [(sign * change, self.jump[i] * (1 - hair), True) for sign in (1, -1)]
-            total = cp.cumsum(u)
-            sides += [(total, self.given[i] * (1 - hair), True)]
-            sides += [(-total, self.taken[i] * (1 - hair), True)]
-            for side, limit, applies in sides:
-                bound = np.broadcast_to(limit / unit[i], free.shape)
-                if (at := np.isfinite(bound) & applies).any():
-                    size = np.maximum(np.abs(bound[at]), 1)  # a far limit must not blunt tolerances
-                    constraints.append(cp.multiply(1 / size, side[at]) <= bound[at] / size * one)
+        if (pinned := lower == upper).any():
+            constraints.append(same[pinned] @ v == lower[pinned] * one)
+        bounds = [np.where(pinned, np.inf, upper), np.where(pinned, np.inf, -lower), jump, jump]
+        constraints += _at_most([same, -same, change, -change], v, bounds, one)
+        if (stores := np.isfinite(given) | np.isfinite(taken)).any():
+            total = cp.Variable(stores.sum())
+            constraints.append(change[stores][:, stores] @ total == same[stores] @ v)
+            constraints += _at_most([same[:, stores], -same[:, stores]], total, [given, taken], one)
         return constraints
 
     def mended(self, u: Array) -> Array:
@@ -87,3 +91,13 @@ class Limits:
             and np.all(np.abs(np.diff(u, axis=0, prepend=0)) <= self.jump + rounding)
             and np.all((-self.taken - rounding <= total) & (total <= self.given + rounding))
         )
+
+
+def _at_most(blocks: Sequence[Any], x: Any, bounds: Sequence[Array], one: Any) -> list[Any]:
+    """Each ``block @ x ≤ bound * one`` that is finite, as one constraint, which compiles faster."""
+    bound = np.concatenate(bounds)
+    if not (finite := np.isfinite(bound)).any():
+        return []
+    size = np.maximum(np.abs(bound[finite]), 1)  # a far limit must not blunt the tolerances
+    matrix = sparse.vstack(blocks, format="csr")[finite] / size[:, None]
+    return [matrix @ x <= bound[finite] / size * one]

@@ -127,7 +127,7 @@ class MixedProgram:
         column = {p: node for p, node in enumerate(nodes) if isinstance(node, int)}
         column |= {place: count + i for i, place in enumerate(gates)}
         # A node may count as true only if it is. Only the options of an "or" need be whole numbers.
-        z = cp.Variable(count + len(gates), bounds=[0, 1])
+        z, v = cp.Variable(count + len(gates), bounds=[0, 1]), cp.vec(v, order="C")
         constraints = [z[column[self.root]] == 1, *self.limits.constraints(v, unit, one=one)]
         if options := [column[place] for place in self.circuit.options(self.root)]:
             constraints.append(z[options] == cp.Variable(len(options), boolean=True))
@@ -147,7 +147,7 @@ class MixedProgram:
             if len(sides.rise):
                 rows = (sides.rows * unit).reshape(len(sides.rise), -1)
                 size = np.maximum(np.linalg.norm(rows, axis=1), np.abs(sides.rise))
-                excess = rows @ cp.vec(v, order="C") - sides.rise * one + slack
+                excess = rows @ v - sides.rise * one + slack
                 constraints.append(cp.multiply(1 / np.where(size > 0, size, 1), excess) >= 0)
         return z[:count], constraints
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from andes_mtl.control.branches import BranchSearch
 from andes_mtl.control.convex import Conditions, ConvexProgram
-from andes_mtl.control.demands import ROUNDING, Demands, with_atoms
+from andes_mtl.control.demands import ROUNDING, Demands, Mask, with_atoms
 from andes_mtl.control.margins import CovarianceMargins, Margins, Uncertainty
 from andes_mtl.control.problem import Infeasible, Problem
 from andes_mtl.errors import InputError, SolverError
@@ -59,20 +59,22 @@ class Plan:
 
     def binding(self, t: Array) -> dict[str, Spans]:
         """For each clause, the stretches of time in which the plan rides its tightened limit."""
-        if not self.setpoints.any():
-            return {name: [] for name in self.floors}
         values = self.weights @ self.outputs.T
         near = _BINDING * np.ptp(values, axis=1, keepdims=True)
+        width = (len(t) - 1) // len(self.setpoints)  # a held setpoint touches about once a step
         return {
-            name: spans(np.any(values - floors <= near, axis=0), t)
+            name: spans(
+                np.any(values - floors <= near, axis=0) & self.setpoints.any(), t, width + 1
+            )
             for name, floors in self.floors.items()
         }
 
 
-def spans(when: np.ndarray, t: Array) -> Spans:
-    """The first and last time of each run of true instants."""
-    edges = np.flatnonzero(np.diff(when, prepend=False, append=False))
-    return [(float(t[first]), float(t[stop - 1])) for first, stop in edges.reshape(-1, 2)]
+def spans(when: Mask, t: Array, reach: int = 1) -> Spans:
+    """The first and last time of each run of true instants that lie at most ``reach`` apart."""
+    at = np.flatnonzero(when)
+    runs = np.split(at, np.flatnonzero(np.diff(at) > reach) + 1)
+    return [(float(t[run[0]]), float(t[run[-1]])) for run in runs if len(run)]
 
 
 class Planner:
