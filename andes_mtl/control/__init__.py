@@ -4,13 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from andes_mtl.control.design import Design
+from andes_mtl.control.law import Law
+from andes_mtl.control.law_kinds import LibraryLaw, TrackingLaw, load_law
 from andes_mtl.control.problem import Infeasible, Input, Problem, effort
 from andes_mtl.control.remedies import Diagnosis
 
 if TYPE_CHECKING:
     from andes_mtl.control.synthesis import Synthesis
 
-__all__ = ["Design", "Diagnosis", "Infeasible", "Input", "Problem", "Synthesis", "effort"]
+__all__ = [
+    "Design",
+    "Diagnosis",
+    "Infeasible",
+    "Input",
+    "Law",
+    "LibraryLaw",
+    "Problem",
+    "Synthesis",
+    "TrackingLaw",
+    "effort",
+    "load_law",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,70 @@
+"""How far noise, or an uncertain start, moves a closed loop from its plan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from andes_mtl.control.bisimulation_error import Mask
+from andes_mtl.linear import Array, Leap, SampledModel, Spread
+from andes_mtl.linear.leap import compressed
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A sampled model under ``v = −gain · (error of the measured signals)``, held for each step.
+
+    Its state is the model's error, the last v and the sum of all v. Its outputs are the model's,
+    then each input's v, the change of v since the step before, and the sum of v with this step's.
+    ``free`` (steps, inputs) marks where an input's delay is over.
+    """
+
+    system: SampledModel
+    measured: Sequence[int]
+    gain: Array
+    free: Mask
+
+    def spread(self, weights: Array, start: Array | None = None) -> Spread:
+        """The spread of ``weights @ outputs`` on the check grid.
+
+        It is under the model's noise from a known start, or, given a factor `start` (states, k) of
+        the initial covariance, under that alone.
+        """
+        system, p = self.system, len(self.gain)
+        n, rows, width = len(system.model.states), len(weights), system.timeline.checks_per_step
+        F = np.pad(np.zeros((n, 0)) if start is None else start, ((0, 2 * p), (0, 0)))
+        before = np.zeros((rows, F.shape[1]))
+        variance, lagged = [], []
+        leaps: dict[tuple[Leap, bytes], tuple[Array, Array]] = {}
+        for leap, free in zip(system.step_leaps, self.free, strict=True):
+            if (key := (leap, free.tobytes())) not in leaps:
+                leaps[key] = self._closed(leap, free, weights)
+            Phi, G = leaps[key]
+            lagged.append(np.vecdot(before, Phi[:rows] @ F)[None])
+            after = np.hstack([Phi @ compressed(F), G]) if start is None else Phi @ F
+            y, F = after[: width * rows].reshape(width, rows, after.shape[1]), after[width * rows :]
+            variance.append(np.vecdot(y, y))
+            lagged.append(np.vecdot(y[:-1], y[1:]))
+            before = y[-1]
+        # At the horizon the last setpoint still holds, and so do its change and its sum.
+        end, shown = system.segments[-1], len(system.outputs)
+        held = np.hstack([end.C, end.D[:, :-1]]) @ F[: n + p]
+        last = weights[:, :shown] @ held + np.where(
+            weights[:, shown:].any(axis=1)[:, None], before, 0
+        )
+        variance.append(np.vecdot(last, last)[None])
+        lagged.append(np.vecdot(before, last)[None])
+        return Spread(np.vstack(variance).T, np.vstack(lagged)[1:].T)
+
+    def _closed(self, leap: Leap, free: Mask, weights: Array) -> tuple[Array, Array]:
+        """The maps from the loop's state, and from the noise, to a step's rows and next state."""
+        n, p, shown = leap.Phi.shape[1], len(self.gain), len(self.system.outputs)
+        e, last, total = np.split(np.eye(n + 2 * p), [n, n + p])
+        sensed = list(self.measured)
+        v = -(self.gain * free[:, None]) @ (leap.Phi[sensed] @ e + leap.Gamma[sensed, :p] @ last)
+        moved = np.hstack([leap.Phi @ e + leap.Gamma[:, :p] @ v, leap.G])
+        effort = np.pad(np.vstack([v, v - last, total + v]), ((0, 0), (0, leap.G.shape[1])))
+        y = moved[:-n].reshape(-1, shown, moved.shape[1])
+        rows = weights[:, :shown] @ y + weights[:, shown:] @ effort
+        both = np.vstack([*rows, moved[-n:], effort[:p], effort[2 * p :]])
+        return both[:, : n + 2 * p], both[:, n + 2 * p :]
