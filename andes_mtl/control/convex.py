@@ -9,7 +9,7 @@ from andes_mtl.control.demands import Mask
 from andes_mtl.control.forms import CondensedForm, cheaper_form
 from andes_mtl.control.limits import Limits
 from andes_mtl.control.problem import Problem, effort, prices
-from andes_mtl.control.solvers import solve
+from andes_mtl.control.solvers import clarabel
 from andes_mtl.errors import SolverError
 from andes_mtl.linear import Array
 
@@ -19,7 +19,7 @@ _HAIRS = (3e-7, 1e-5, 3e-4)
 #: A setpoint under this share of the largest is the solver's way of writing zero.
 _DUST = 1e-6
 #: In one round, at most so many directions enter, each with about so many dense rows.
-_NEW_DIRECTIONS, _NEW_ROWS = 8, 24
+_NEW_DIRECTIONS, _NEW_ROWS = 8, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,6 @@ class Solution:
     outputs: Array
     values: Array
     cost: float
-    accurate: bool = True
 
 
 class ConvexProgram:
@@ -91,8 +90,8 @@ class ConvexProgram:
         if not (self.entered & (plan.values < floors)).any():
             self._enter(floors - plan.values)
         for hair in _HAIRS:
-            while answer := self._minimise(floors - free.values, limits, hair):
-                plan = replace(self.simulate(answer[0], conditions), accurate=answer[1])
+            while (answer := self._minimise(floors - free.values, limits, hair)) is not None:
+                plan = self.simulate(answer, conditions)
                 if np.all(plan.values >= floors) and limits.admit(plan.setpoints):
                     return plan
                 if not self._enter(floors - plan.values):
@@ -126,13 +125,13 @@ class ConvexProgram:
         if worst[plain].any():
             worst[~plain] = 0
         for a in np.argsort(-worst, kind="stable")[: min(_NEW_DIRECTIONS, np.count_nonzero(worst))]:
-            count = max(_NEW_ROWS, int(self.entered[a].sum()))
+            count = max(_NEW_ROWS, 4 * int(self.entered[a].sum()))
             dense = isinstance(self.form, CondensedForm)
             self.entered[a] |= _sample(shortfall[a], count) if dense else True
         return bool(worst.any())
 
-    def _minimise(self, needed: Array, limits: Limits, hair: float) -> tuple[Array, bool] | None:
-        """Setpoints that raise the entered rows as ``needed``, and whether they are optimal."""
+    def _minimise(self, needed: Array, limits: Limits, hair: float) -> Array | None:
+        """The cheapest setpoints that raise the entered rows as ``needed``, or None."""
         direction, instant = np.nonzero(self.entered & np.isfinite(needed))
         rows, rise = self.form.rows(direction, instant), needed[direction, instant]
         movable = rows.gain > 0
@@ -153,11 +152,11 @@ class ConvexProgram:
         if rows.dynamics is not None and rows.dynamics.shape[0]:
             constraints.append(rows.dynamics @ z == 0)
         program = cp.Problem(cp.Minimize(_objective(v, self.problem)), constraints)
-        if not solve(program, cp.CLARABEL):
+        if not clarabel(program):
             return None
         priced = v.value.reshape(self.unit.shape)
         priced = np.where(np.abs(priced) < _DUST * np.abs(priced).max(), 0, priced)
-        return limits.mended(priced * size / self.price), program.status != cp.USER_LIMIT
+        return limits.mended(priced * size / self.price)
 
 
 def _objective(v: cp.Expression, problem: Problem) -> cp.Expression:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from andes_mtl.linear import Array, Policy, Starts
+
+if TYPE_CHECKING:
+    from andes_mtl.control.planner import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,8 @@ class Design:
     cost : float
     risk_bound : float
         A bound on the chance of failing the spec at a check instant. 1 is no promise.
+    plan : Plan
+        The feedforward plan, whose risk is part of that bound.
     margins : dict of str to (instants,) array
         The margin of each output that the spec names.
     optimal : bool
@@ -41,6 +46,7 @@ class Design:
     outputs: Array
     cost: float
     risk_bound: float
+    plan: "Plan" = field(repr=False)
     margins: dict[str, Array]
     optimal: bool
     binding: dict[str, list[tuple[float, float]]]
@@ -49,3 +55,8 @@ class Design:
     starts: Starts | None = None
     notes: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    def risk_around(self, outputs: Array) -> float:
+        """The risk bound if these, and not the planned ones, are the noise-free outputs."""
+        of_feedback = max(self.risk_bound - self.plan.risk_bound, 0)
+        return min(self.plan.risk_around(outputs) + of_feedback, 1.0)

@@ -1,16 +1,22 @@
 """Two ways to tell a solver how outputs depend on the priced setpoints v.
 
 The setpoints are ``u = unit * v``, where the unit (steps, inputs) is 0 while an input cannot move.
-The condensed form has no states, but its rows grow with the horizon. The state form stays sparse,
-but pays for every state at every step.
+The condensed form works from dense rows, which grow with the horizon. The state form is sparse from
+the start, but pays for every state of the model at every step.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from andes_mtl.linear import Array, Indices, SampledModel
+
+#: More dense rows than this are made sparse, with a state after each block of so many steps.
+_FEW_ROWS, _BLOCK_STEPS = 48, 8
+#: Of rows of unit length, that drops parts far below a solver's tolerance.
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,48 @@ class CondensedForm:
 
     def rows(self, direction: Indices, instant: Indices) -> Rows:
         matrix = (self.dense(direction, instant) * self.unit).reshape(len(instant), self.unit.size)
-        return Rows(sparse.csr_array(matrix), np.linalg.norm(matrix, axis=1))
+        gain, timeline = np.linalg.norm(matrix, axis=1), self.system.timeline
+        whole = Rows(sparse.csr_array(matrix), gain)
+        if len(instant) <= _FEW_ROWS:
+            return whole
+        block = timeline.step_of_instant[instant] // _BLOCK_STEPS
+        unit_rows = matrix / np.where(gain > 0, gain, 1)[:, None]
+        outputs, dynamics = _realised(unit_rows, block, _BLOCK_STEPS * self.unit.shape[1])
+        if outputs.nnz + 2 * dynamics.nnz > whole.matrix.nnz:
+            return whole
+        return Rows(sparse.csr_array(outputs * gain[:, None]), gain, dynamics)
+
+
+def _realised(matrix: Array, block: Indices, width: int) -> tuple[Any, Any]:
+    """Causal rows as outputs and dynamics of a small time-varying system, over ``[v; x]``.
+
+    The columns come in blocks of ``width``, and row i ends in ``block[i]``. Later rows see earlier
+    columns only through a few combinations of them. An SVD finds those, and they are the states.
+    """
+    (count, size), outputs, dynamics = matrix.shape, [], []
+    later, carried, state = np.arange(count), np.zeros((count, 0)), np.arange(0)
+    total = size
+    for b in range(block.max() + 1):
+        own = np.arange(b * width, min((b + 1) * width, size))
+        columns, seen = np.concatenate([state, own]), np.hstack([carried, matrix[later][:, own]])
+        ends = block[later] == b
+        outputs.append((seen[ends], later[ends], columns))
+        U, s, V = np.linalg.svd(seen[~ends], full_matrices=False)
+        keep = s > _NEGLIGIBLE
+        later, carried, state = later[~ends], U[:, keep] * s[keep], total + np.arange(keep.sum())
+        dynamics.append((V[keep], state - size, columns))
+        total += len(state)
+    following = sparse.eye_array(total - size, total, k=size)
+    return _gathered(outputs, (count, total)), _gathered(dynamics, following.shape) - following
+
+
+def _gathered(blocks: list[tuple[Array, Indices, Indices]], shape: tuple[int, int]) -> Any:
+    """A sparse matrix from dense blocks, each with its rows and its columns."""
+    parts = [
+        (x[i, j], rows[i], columns[j]) for x, rows, columns in blocks for i, j in [x.nonzero()]
+    ]
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 class StateForm:

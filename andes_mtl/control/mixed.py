@@ -11,10 +11,9 @@ from scipy import sparse
 from andes_mtl.control.circuit import Circuit, Gate
 from andes_mtl.control.demands import Mask
 from andes_mtl.control.limits import Limits
-from andes_mtl.control.solvers import solve
+from andes_mtl.control.solvers import MIP_TOLERANCE, highs
 from andes_mtl.linear import Array, Indices
 
-_TOLERANCE = 1e-9
 #: HiGHS's work on a cheaper plan is capped in nodes, so that the answer is the same on any machine.
 _NODES = 200
 #: Where a norm's first tangents touch, in multiples of the root mean square of its entries.
@@ -98,8 +97,8 @@ class MixedProgram:
             v, unit, rise - self.leaves.extremes(lower, upper)[0], tau
         )
         program = cp.Problem(cp.Maximize(tau), constraints)
-        found = _highs(program, seconds, mip_rel_gap=1e4, mip_abs_gap=_TOLERANCE)
-        if found and tau.value > 10 * _TOLERANCE:
+        found = highs(program, seconds, mip_rel_gap=1e4, mip_abs_gap=MIP_TOLERANCE)
+        if found and tau.value > 10 * MIP_TOLERANCE:
             return Answer(v.value * unit / tau.value, z.value > 0.999)
         return Answer(proven=program.status != cp.USER_LIMIT)
 
@@ -116,9 +115,9 @@ class MixedProgram:
         z, constraints = self._constraints(v, unit, self.leaves.rise - least, 1.0)
         cost, tangents = _linear_cost(v, self.cost, [u * self.price for u in near])
         program = cp.Problem(cp.Minimize(cost), [*constraints, *tangents, cost <= 1])
-        if _highs(program, seconds, mip_max_nodes=_NODES, mip_rel_gap=1e-2):
+        if found := highs(program, seconds, mip_max_nodes=_NODES, mip_rel_gap=1e-2):
             return Answer(v.value * unit, z.value > 0.999)
-        return Answer(proven=program.status != cp.USER_LIMIT)
+        return Answer(proven=found is not None)
 
     def _constraints(self, v: Any, unit: Array, big_m: Array, one: Any) -> tuple[Any, list[Any]]:
         """The leaves' variables, and all constraints on ``u = unit * v / one``."""
@@ -178,10 +177,3 @@ def _sums(groups: Sequence[Sequence[int]], size: int) -> sparse.csr_array:
     columns = np.array([column for group in groups for column in group], dtype=np.intp)
     starts = np.cumsum([0, *map(len, groups)])
     return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(groups), size))
-
-
-def _highs(program: Any, seconds: float, **options: float) -> bool:
-    """Whether HiGHS has found a feasible point."""
-    options |= {"time_limit": max(seconds, 1e-3), "mip_feasibility_tolerance": _TOLERANCE}
-    solved = solve(program, cp.HIGHS, **options)
-    return solved and program.solver_stats.extra_stats.primal_solution_status == 2

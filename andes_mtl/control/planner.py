@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from andes_mtl.control.branches import BranchSearch
@@ -19,6 +20,8 @@ Spans = list[tuple[float, float]]
 
 #: The search for k ends once the bound has used this share of the risk, or k is known so closely.
 _RISK_USED, _K_TOLERANCE = 0.96, 0.004
+#: The most that k moves at once.
+_FAR_K = 8.0
 #: A floor binds if the plan is within this share of the direction's range from it.
 _BINDING = 1e-4
 
@@ -38,6 +41,8 @@ class Plan:
     weights : (directions, outputs) array
     floors : dict of str to (directions, instants) array
         What each clause, tightened and on the chosen branches, demands of ``weights @ outputs``.
+    slack : (directions, instants) array
+        The height above the highest floor, before tightening. Infinite where there is none.
     optimal : bool
         Whether it is proven that no plan with these margins costs less.
     branches : str
@@ -53,9 +58,15 @@ class Plan:
     margins: Margins
     weights: Array
     floors: dict[str, Array]
+    slack: Array
     optimal: bool
     branches: str
     added: tuple[str, ...]
+
+    def risk_around(self, outputs: Array) -> float:
+        """The risk bound if these, and not the planned ones, are the noise-free outputs."""
+        moved = self.weights @ (outputs - self.outputs).T
+        return self.margins.risk(self.weights, self.slack + moved)
 
     def binding(self, t: Array) -> dict[str, Spans]:
         """For each clause, the stretches of time in which the plan rides its tightened limit."""
@@ -112,7 +123,7 @@ class Planner:
         offset : (instants, signals) array, optional
             A known addition to each signal.
         guard : (signals,) array, optional
-            The least margin of each signal.
+            How wrong each signal's offset may be. The margins and the risk bound allow for it.
         x0 : (states,) array, optional
             A start other than the model's.
 
@@ -125,8 +136,8 @@ class Planner:
         """
         demands, weights = self.demands, self.demands.weights
         conditions = Conditions(x0, self._on_outputs("offset", offset, demands.shape[1]))
-        least = np.abs(weights) @ self._on_outputs("guard", guard)
-        tightening = np.maximum(margins.tightening(weights), least[:, None])
+        aim = (np.abs(weights) @ self._on_outputs("guard", guard))[:, None]
+        tightening = margins.tightening(weights) + aim
         # Adding a margin to a floor rounds, and that must not eat into the margin.
         levels = max((abs(floor.level) for floor in demands.atoms.values()), default=0)
         raised = tightening + ROUNDING * (tightening + levels) * (tightening > 0)
@@ -137,15 +148,17 @@ class Planner:
             )
         solution = found.solution
         self._verify(solution.outputs, tightening)
+        slack = solution.values - demands.floors(found.chosen)
         return Plan(
             setpoints=solution.setpoints,
             outputs=solution.outputs,
             cost=solution.cost,
-            risk_bound=margins.risk(weights, solution.values - demands.floors(found.chosen)),
+            risk_bound=margins.risk(weights, slack - aim),
             margins=margins,
             weights=weights,
             floors={name: f + raised for name, f in demands.clause_floors(found.chosen).items()},
-            optimal=found.optimal and solution.accurate,
+            slack=slack,
+            optimal=found.optimal,
             branches=found.how,
             added=self.program.added,
         )
@@ -164,16 +177,13 @@ class Planner:
         """
         risk, best = self.problem.risk, None
         noisy = uncertainty.along(self.demands.weights)[0].any()
-        aim = float(ndtri(risk * (1 + _RISK_USED) / 2))
         low, high, k = -math.inf, math.inf, self._k if noisy else self._least_k
         while True:
             try:
                 plan = self.plan(CovarianceMargins(uncertainty, k), offset, guard, x0)
             except Infeasible:
-                high, guess = k, -math.inf
+                high, plan = k, None
             else:
-                # On the scale of a normal quantile, the bound moves about one for one with k.
-                guess = k + float(ndtri(np.clip(plan.risk_bound, 1e-300, 0.9))) - aim
                 if plan.risk_bound > risk:
                     low = k
                 else:
@@ -182,12 +192,24 @@ class Planner:
                         break
             if high - max(low, self._least_k - _K_TOLERANCE / 2) < _K_TOLERANCE:
                 break
+            guess = k + self._k_change(plan, uncertainty) if plan else -math.inf
             k = _next_k(guess, low, high, self._least_k)
         if best is None:
             raise Infeasible(
                 f"no setpoints within the inputs' limits meet the spec at a risk of {risk:g}"
             )
         return best
+
+    def _k_change(self, plan: Plan, uncertainty: Uncertainty) -> float:
+        """The change of k that would just meet the risk, if the whole plan moved with its margins."""
+        sigma, aim = uncertainty.along(plan.weights)[0], self.problem.risk * (1 + _RISK_USED) / 2
+
+        def excess(change: float) -> float:
+            return uncertainty.risk(plan.weights, plan.slack + change * sigma) - aim
+
+        if excess(-_FAR_K) < 0 or excess(_FAR_K) > 0:
+            return math.copysign(_FAR_K, excess(0))
+        return brentq(excess, -_FAR_K, _FAR_K, xtol=_K_TOLERANCE / 4)
 
     def _on_outputs(self, name: str, values: Array | None, *leading: int) -> Array:
         """Values for the signals, with zeros for the other outputs."""

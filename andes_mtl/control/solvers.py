@@ -1,30 +1,51 @@
-"""The one place that runs a solver and reads its status."""
+"""Running Clarabel and HiGHS, and reading their status."""
 
 import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from andes_mtl.errors import SolverError
 
+#: States have no cost of their own, so Clarabel's default of 1e-8 often leaves its factorisation
+#: unstable. Iterative refinement takes the regularisation out of the answer again.
+_REGULARISATIONS = (1e-7, 2e-6, 1e-8, 3e-5)
+MIP_TOLERANCE = 1e-9
+_SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+_INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)
 
-def solve(program: Any, solver: str, **options: Any) -> bool:
-    """Solve a cvxpy problem. False if it is infeasible; True if there may be an answer to check.
 
-    Raises
-    ------
-    SolverError
-        If the solver breaks down.
-    """
+def clarabel(program: Any) -> bool:
+    """Solve a convex program. False if it is infeasible."""
+    for constant in _REGULARISATIONS:
+        options = {"direct_solve_method": "qdldl", "static_regularization_constant": constant}
+        status = _status(program, cp.CLARABEL, options)
+        if status in _SOLVED + _INFEASIBLE:
+            return status in _SOLVED
+    raise SolverError(
+        f"Clarabel found neither a plan nor a proof that there is none (status {status}); "
+        "the spec may lie at the very edge of what the inputs can do"
+    )
+
+
+def highs(program: Any, seconds: float, **options: float) -> bool | None:
+    """Whether a bounded mixed-integer program has a solution; None if a limit came first."""
+    options |= {"time_limit": max(seconds, 1e-3), "mip_feasibility_tolerance": MIP_TOLERANCE}
+    status = _status(program, cp.HIGHS, options)
+    if status == cp.USER_LIMIT:
+        return True if program.solver_stats.extra_stats.primal_solution_status == 2 else None
+    if status not in _SOLVED + _INFEASIBLE:
+        raise SolverError(f"HiGHS could not choose among the spec's branches (status {status})")
+    return status in _SOLVED
+
+
+def _status(program: Any, solver: str, options: dict[str, Any]) -> str:
     try:
-        with warnings.catch_warnings():
-            # The status says so too, and no answer is believed before it has been simulated.
+        # The status tells of inaccuracy and divergence too, and every plan is simulated again.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-            program.solve(solver=solver, **options)
-    except cp.SolverError as error:
-        raise SolverError(f"{solver} broke down on this problem's numbers") from error
-    if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        return False
-    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
-        raise SolverError(f"{solver} ended with the status {program.status!r}, and no plan")
-    return True
+            program.solve(solver=solver, warm_start=False, **options)
+    except cp.SolverError:
+        return cp.SOLVER_ERROR
+    return program.status
