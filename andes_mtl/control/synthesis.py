@@ -62,7 +62,7 @@ class Synthesis:
         offset : (instants, signals) array, optional
             A known difference, nonlinear minus linear, that is added to each signal.
         guard : (signals,) array, optional
-            The noise-free signals stay at least this far inside their limits.
+            How wrong each signal's offset may be. The margins and the risk bound allow for it.
 
         Raises
         ------
@@ -138,6 +138,7 @@ class Synthesis:
             outputs=plan.outputs,
             cost=plan.cost,
             risk_bound=plan.risk_bound,
+            plan=plan,
             margins=dict(zip(names, plan.margins.tightening(units), strict=True)) if names else {},
             optimal=plan.optimal,
             binding=plan.binding(system.timeline.instants),

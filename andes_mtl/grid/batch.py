@@ -4,7 +4,8 @@ ANDES's cost is mostly overhead for each model, not each device, so many copies 
 islands of one system for little more than the price of one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from andes_mtl.errors import SimulationError
 from andes_mtl.grid.case import Case
@@ -29,12 +30,19 @@ def simulate_batch(
     control: Control,
     seeds: Sequence[Sequence[int]],
     longest_step: float | None = None,
+    tick: Callable[[float], Any] | None = None,
 ) -> list[Run]:
     """One run for each seed. A run that fails spoils no other."""
     system = with_timed_rows(scenario.case, scenario.setup, len(seeds)).build()
     try:
         return simulate(
-            system, scenario.setup, timeline, longest_step=longest_step, control=control, seeds=seeds
+            system,
+            scenario.setup,
+            timeline,
+            longest_step=longest_step,
+            control=control,
+            seeds=seeds,
+            tick=tick,
         )
     except (StepFailed, SimulationError):
         if len(seeds) == 1:

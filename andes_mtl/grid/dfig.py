@@ -173,7 +173,9 @@ class DFIG(DFIGData, Model):
     def _checked_power(self, **_: Array) -> Array:
         for idx, power in zip(self.idx.v, self.P0.v, strict=True):
             if not power > 0:
-                raise InputError(f"DFIG.{idx} must produce power, but each turbine has {power:g} pu")
+                raise InputError(
+                    f"DFIG.{idx} must produce power, but each turbine has {power:g} pu"
+                )
         return self.P0.v
 
     def _checked_loop(self, **_: Array) -> Array:

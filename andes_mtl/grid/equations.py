@@ -3,7 +3,7 @@
 ``z`` is ANDES's states followed by its algebraic variables, whose ``T`` is zero.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -79,9 +79,10 @@ class Equations:
         )
         # ANDES also treats each VarService as a constant, which cuts feedback loops.
         for model in self._models.values():
-            if model.services_var:
+            if _service_inputs(model):
                 rows = np.concatenate([self.address(var) for var in _equation_owners(model)])
-                terms = self._gradient(model, partial(_change_through_services, model)).tocoo()
+                change = partial(_change_through_services, model)
+                terms = self._gradient(model, change, _service_inputs(model)).tocoo()
                 jacobian += sparse.csr_array(
                     (terms.data, (rows[terms.row], terms.col)), shape=jacobian.shape
                 )
@@ -97,7 +98,10 @@ class Equations:
                 key = (probe.device.model, probe.variable, probe.part)
                 if key not in readings:
                     model = self.system.models[probe.device.model]
-                    readings[key] = self._gradient(model, partial(_reading, model, probe))
+                    variables = model.cache.all_vars.values()
+                    readings[key] = self._gradient(
+                        model, partial(_reading, model, probe), variables
+                    )
                 row = readings[key][positions(self.system, probe.device)]
             else:
                 speeds = across_machines(self.system, "omega", part="a")[0]
@@ -119,11 +123,14 @@ class Equations:
     def settle(self) -> bool:
         """Solve the algebraic equations for the states as they stand, by damped Newton steps."""
         residual = self.residual()[self.constraints]
-        for _ in range(25):
-            size = np.linalg.norm(residual)
+        size = np.float64(0)
+        for _ in range(30):
+            before, size = size, np.linalg.norm(residual)
             if not size > 1e-9:
                 break
-            z, step = self.z, self.factor(self.jacobian()).solve(residual)
+            if size > before / 5:  # an old Jacobian serves for as long as it converges fast
+                factors = self.factor(self.jacobian())
+            z, step = self.z, factors.solve(residual)
             for damping in (1, 0.5, 0.25, 0.1):
                 trial = z.copy()
                 trial[self.algebraic] -= damping * step
@@ -154,7 +161,9 @@ class Equations:
                 algebraic[j], algebraic[rows[0]], dynamic[rows[0]] = False, True, False
         return np.flatnonzero(dynamic), np.flatnonzero(constraints), np.flatnonzero(algebraic)
 
-    def _gradient(self, model: Model, evaluate: Callable[[], Array]) -> sparse.csr_array:
+    def _gradient(
+        self, model: Model, evaluate: Callable[[], Array], variables: Iterable[BaseVar]
+    ) -> sparse.csr_array:
         """The derivative in z of values (quantities, devices) that a model computes, flattened.
 
         Devices do not see one another's variables, so all are perturbed at once. Of the two
@@ -162,7 +171,7 @@ class Equations:
         """
         centre = np.atleast_2d(evaluate())
         rows, columns, slopes = [], [], []
-        for var in model.cache.all_vars.values():
+        for var in variables:
             kept, sides = var.v.copy(), []
             for delta in (_DELTA, -_DELTA):
                 var.v[:] = kept + delta
@@ -198,6 +207,16 @@ def _equation_values(model: Model) -> Array:
         for row, value in enumerate(function(*arguments) if function else (), first):
             values[row] = value
     return values
+
+
+def _service_inputs(model: Model) -> list[BaseVar]:
+    """The variables that a model's VarServices may read. A numerical one may read any."""
+    variables, services = model.cache.all_vars, model.services_var
+    if any(service.v_numeric for service in services.values()):
+        return list(variables.values())
+    read = {arg for name in services for arg in model.calls.s_args.get(name, ())}
+    read |= set(model.calls.sns_args if services else ())
+    return [var for name, var in variables.items() if name in read]
 
 
 def _change_through_services(model: Model) -> Array:

@@ -96,7 +96,9 @@ def _own_event(site: Site, row: Row, t: float, values: dict[tuple[Device, str], 
     """One row as an absolute change. ``values`` holds what the rows before it have set."""
     group = site.system.groups.get(row["model"])
     known = group is not None and row["dev"] in group.uid
-    device = site.find(f"{group.idx2model(row['dev']).class_name if known else row['model']}.{row['dev']}")
+    device = site.find(
+        f"{group.idx2model(row['dev']).class_name if known else row['model']}.{row['dev']}"
+    )
     attribute, model = row.get("src", "u"), site.model(device)
     if attribute not in model.num_params and attribute not in model.cache.services_and_ext:
         raise InputError(f"the case alters {device}.{attribute}, which is no parameter or setpoint")
@@ -104,7 +106,9 @@ def _own_event(site: Site, row: Row, t: float, values: dict[tuple[Device, str], 
     if "src" not in row:
         value = 1 - before
     elif row.get("rand") or row.get("attr", "v") != "v" or row["method"] not in _METHODS:
-        raise InputError(f"the case's Alter of {device}.{attribute} is random or of an unknown kind")
+        raise InputError(
+            f"the case's Alter of {device}.{attribute} is random or of an unknown kind"
+        )
     elif row["method"] == "/" and row["amount"] == 0:
         raise InputError(f"the case's Alter of {device}.{attribute} divides by zero")
     else:

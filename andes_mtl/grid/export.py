@@ -1,7 +1,6 @@
 """A scenario and its plan as a folder that ANDES runs on its own."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -27,11 +26,17 @@ def with_timed_rows(case: Case, setup: Setup, copies: int = 1) -> Case:
         if isinstance(event, Switch | Assign):
             for copy in range(copies):
                 device = event.device
-                row = {"t": _clock(event.t), "model": device.model, "dev": copy_idx(device.idx, copy)}
+                row = {
+                    "t": _clock(event.t),
+                    "model": device.model,
+                    "dev": copy_idx(device.idx, copy),
+                }
                 if isinstance(event, Switch):
                     toggles.append(row)
                 else:
-                    alters.append({**row, "src": event.attribute, "method": "=", "amount": event.value})
+                    alters.append(
+                        {**row, "src": event.attribute, "method": "=", "amount": event.value}
+                    )
     # ANDES's stability criterion counts tripped machines, and would end the run at once.
     case = case.copies(copies).configured("TDS", criteria=0)
     return case.with_rows("Toggle", toggles).with_rows("Alter", alters)
@@ -83,10 +88,3 @@ def _changes(setup: Setup, timeline: Timeline, setpoints: Array) -> tuple[list[f
     levels = np.hstack([setpoints[np.searchsorted(starts, times, side="right") - 1], held])
     moved = np.append(True, (np.diff(levels, axis=0) != 0).any(axis=1))
     return times[moved].tolist(), levels[moved]
-
-
-def write_files(files: dict[str, str], folder: Path) -> Path:
-    """Write an exported case into a folder, and return the case file."""
-    for name, text in files.items():
-        (folder / name).write_text(text, encoding="utf-8")
-    return folder / CASE_FILE

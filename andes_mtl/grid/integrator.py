@@ -11,8 +11,10 @@ from andes import System
 from andes.routines.daeint import Trapezoid
 from kvxopt import klu
 
-#: Newton's tolerance. ANDES's default, 1e-4, would let a run depend on its batch.
-TOLERANCE = 1e-6
+from andes_mtl.linear.model import Array
+
+#: Newton's tolerance where a run must not depend on its batch. ANDES's default is 1e-4.
+REPEATABLE = 1e-6
 #: The step after a jump, in which the algebraic variables move and the states all but stand still.
 INSTANT = 1e-5
 
@@ -22,11 +24,13 @@ class StepFailed(Exception):
 
 
 class Integrator:
-    def __init__(self, system: System, *, may_halve: bool) -> None:
+    def __init__(self, system: System, *, repeatable: bool, may_halve: bool) -> None:
         self._system, self._tds, self._may_halve = system, system.TDS, may_halve
-        self._tds.config.tol = TOLERANCE
+        if repeatable:
+            self._tds.config.tol = REPEATABLE
         self._tds.config.max_iter = 25
-        self._tds.method = self._tds.solver = _KeptFactors(self._tds.solver)
+        self._rule = self._tds.method = self._tds.solver = _Trapezoid(self._tds.solver)
+        self._slope = np.zeros_like(system.dae.xy)
 
     @property
     def t(self) -> float:
@@ -34,15 +38,28 @@ class Integrator:
 
     def step_to(self, t: float) -> None:
         tds, dae, start = self._tds, self._system.dae, self.t
-        tds.h, dae.t[...] = round(t - start, 12), t
-        tds.chatter = tds.busted = False
+        z, h = dae.xy, round(t - start, 12)
+        self._rule.x0, self._rule.f0 = dae.x.copy(), dae.f.copy()
+        tds.h, tds.chatter, tds.busted, tds.err_msg = h, False, False, ""
+        self._place(t, z + h * self._slope)  # Newton's first guess
         if tds.itm_step() and np.isfinite(dae.x).all():
+            if h > 2 * INSTANT:
+                self._slope = (dae.xy - z) / h
+            if tds.niter > 3:
+                self._system.j_update(self._system.exist.pflow_tds)
+                self._rule.worker.factorize = True
             return
-        dae.t[...] = start
-        if not self._may_halve or t - start < 10 * INSTANT:
+        self._place(start, z)
+        dae.f[:], self._slope[:] = self._rule.f0, 0
+        if not self._may_halve or h < 10 * INSTANT:
             raise StepFailed(tds.err_msg or "Newton's method did not converge.")
         self.step_to((start + t) / 2)
         self.step_to(t)
+
+    def _place(self, t: float, z: Array) -> None:
+        dae = self._system.dae
+        dae.t[...], dae.x[:], dae.y[:] = t, z[: dae.n], z[dae.n :]
+        self._system.vars_to_models()
 
     def apply_events(self) -> None:
         """Let the case's own Toggle, Alter and TimeSeries rows for this instant act."""
@@ -50,19 +67,27 @@ class Integrator:
         system.switch_action(system.TimedEvent.models)
         system.vars_to_models()
 
-    def refresh_jacobian(self) -> None:
+    def expect_upset(self) -> None:
+        """Have ANDES update the Jacobian at each iteration of the next step."""
         self._tds.last_converged = False
 
 
-class _KeptFactors(Trapezoid):
-    """ANDES's trapezoidal rule and solver, less its refactoring of a matrix that has not changed.
+class _Trapezoid(Trapezoid):
+    """ANDES's trapezoidal rule and solver, with two savings that leave the solution as it is.
 
-    The iterates are the same. ANDES sets ``worker.factorize`` whenever it updates the Jacobian.
+    Newton's method may start from a guess, because the step's true start is kept here. And a
+    matrix is factored again only when ANDES signals a new Jacobian, through ``worker.factorize``.
     """
+
+    x0: Array
+    f0: Array
 
     def __init__(self, solver: Any) -> None:
         self.worker = solver.worker
         self._factors: dict[float, tuple[Any, ...]] = {}
+
+    def calc_q(self, x: Array, f: Array, Tf: Array, h: float, *_: Array) -> Array:
+        return Trapezoid.calc_q(x, f, Tf, h, self.x0, self.f0)
 
     def calc_jac(self, tds: Any, gxs: Any, gys: Any) -> tuple[Any, ...] | None:
         if self.worker.factorize:

@@ -52,7 +52,9 @@ def power_lever(site: Site, device: Device) -> Lever:
     """The lever that raises a plant's output."""
     device = controller_of(site, device)
     if device.model == "DFIG":
-        return (_term(site, device, "uw", 1 / (site.value(device, "N") * site.value(device, "Sb"))),)
+        return (
+            _term(site, device, "uw", 1 / (site.value(device, "N") * site.value(device, "Sb"))),
+        )
     for attribute in _SETPOINTS[site.model(device).group]:
         gain = _static_gain(site, device, attribute)
         if abs(gain) > 1e-6 * site.case.mva:
@@ -78,7 +80,10 @@ def port(site: Site, name: str, device: Device, horizon: float) -> Port:
     low, high = _output_range(site, controller, plant)
     mw, discharge, charge = site.mw(plant), math.inf, math.inf
     if plant.model == "ESD1":
-        soc, energy = site.value(plant, "SOCinit"), site.value(plant, "En") * site.value(plant, "Tf")
+        soc, energy = (
+            site.value(plant, "SOCinit"),
+            site.value(plant, "En") * site.value(plant, "Tf"),
+        )
         drain = mw * horizon / 3600  # what its own schedule takes meanwhile
         stored = (soc - site.value(plant, "SOCmin")) * energy * site.value(plant, "EtaD")
         empty = (site.value(plant, "SOCmax") - soc) * energy
@@ -130,7 +135,9 @@ def _output_range(site: Site, controller: Device, plant: Device) -> tuple[float,
     # A hydro governor's limits are on its gate, not on power.
     valve = not controller.model.startswith("HYGOV")
     rating = site.value(plant, "Sn")
-    highs = current + (given("VMAX", "PMAX", "pmax") if model.group == "TurbineGov" else given("PMAX"))
+    highs = current + (
+        given("VMAX", "PMAX", "pmax") if model.group == "TurbineGov" else given("PMAX")
+    )
     lows = given("VMIN", "PMIN", "pmin") if model.group == "TurbineGov" else given("PMIN")
     return max([0.0, *lows * valve]), min([rating, *highs * valve])
 

@@ -122,7 +122,9 @@ class _Linearizer:
             if isinstance(event, Switch) and event.t == t:
                 system.set_status(event.device.model, event.device.idx, int(event.on))
             elif isinstance(event, Assign) and event.t == t:
-                system.models[event.device.model].set(event.attribute, event.device.idx, event.value)
+                system.models[event.device.model].set(
+                    event.attribute, event.device.idx, event.value
+                )
         scheduled = [event.level(t) for event in self.setup.scheduled]
         self.levels = np.concatenate([inputs, scheduled, np.zeros(len(self.setup.noises))])
         self.levers.set(self.levels)

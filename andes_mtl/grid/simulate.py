@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from andes import System
@@ -61,11 +62,13 @@ def simulate(
     control: Control | None = None,
     seeds: Sequence[Sequence[int]] | None = None,
     snapshots: Iterable[float] = (),
+    tick: Callable[[float], Any] | None = None,
 ) -> list[Run]:
     """Run a freshly loaded case, whose own rows hold the trips.
 
     Without ``control``, the case's TimeSeries move every lever. With it, the controller, the
     scheduled events and the noise do. With ``seeds``, the case holds one copy for each seed.
+    ``tick`` is told of each share of a run that is done.
 
     Raises
     ------
@@ -75,7 +78,7 @@ def simulate(
     initialise(system)
     with quiet():
         simulation = _Simulation(system, setup, timeline, control, seeds, set(snapshots))
-        simulation.run(substeps(timeline, longest_step))
+        simulation.run(substeps(timeline, longest_step), tick or float)
     return simulation.results()
 
 
@@ -92,7 +95,7 @@ class _Simulation:
         self.system, self.setup, self.timeline, self.wanted = system, setup, timeline, wanted
         self.copies = copies = len(seeds) if seeds else 1
         self.instants = timeline.instants
-        self.integrator = Integrator(system, may_halve=copies == 1)
+        self.integrator = Integrator(system, repeatable=bool(seeds), may_halve=copies == 1)
         self.levers = Levers(system, setup.levers, copies)
         self.meters = Meters(system, setup.signals, copies)
         self.noise = NoisePaths(setup.noises, timeline, seeds) if seeds else None
@@ -111,7 +114,7 @@ class _Simulation:
         self.snapshots: dict[float, Snapshot] = {}
         self.failures: list[str | None] = [None] * copies
 
-    def run(self, substeps: int) -> None:
+    def run(self, substeps: int, tick: Callable[[float], Any]) -> None:
         timeline, stamps = self.timeline, self._stamps()
         own = {t for event in self.setup.scheduled for t in event.stamps(timeline.horizon)}
         upsets = {t for e in self.setup.events for t in (e.t, getattr(e, "until", e.t))}
@@ -126,6 +129,7 @@ class _Simulation:
                 self._act(t, instant.get(t), stamped=t in stamps, upset=t in upsets)
                 if t in instant:
                     self._record(instant[t])
+                    tick(self.copies / len(instant))
                 if all(self.failures):
                     break
         except StepFailed as error:
@@ -163,7 +167,7 @@ class _Simulation:
         held = [event.held(t) for event in self.setup.scheduled]
         jumped |= self._move(slice(ports, ports + len(held)), np.array(held))
         if upset:
-            self.integrator.refresh_jacobian()
+            self.integrator.expect_upset()
             jumped = self._jump()
         step, within = divmod(j, self.timeline.checks_per_step) if j is not None else (0, 1)
         if j is not None and within == 0 and step < self.timeline.steps:

@@ -39,7 +39,10 @@ class StateLayout:
         self.carried = list(carried)
         #: Whether each lever's level is a variable of the model. A step is part of the forcing.
         self.varying = np.array(
-            [not isinstance(item, Push) for item in (*setup.ports, *setup.scheduled, *setup.noises)],
+            [
+                not isinstance(item, Push)
+                for item in (*setup.ports, *setup.scheduled, *setup.noises)
+            ],
             dtype=float,
         )
         self.names = (*(names[i] for i in order), *carried.values())

@@ -24,9 +24,7 @@ def bundled() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(cases.glob(f"*/{STUDY_FILE}"))}
 
 
-def load_study(
-    source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None
-) -> Study:
+def load_study(source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Study:
     """Read a study.
 
     Parameters
@@ -51,15 +49,12 @@ def load_study(
         raise InputError(f"{source}: {error}") from None
 
 
-def read_setting(text: str) -> tuple[str, Any]:
-    """``KEY=VALUE``, with a value as TOML reads it, or else as plain text."""
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"a setting is written KEY=VALUE, not {text!r}")
+def read_value(text: str) -> Any:
+    """The value of a setting as TOML reads it, or else as plain text."""
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return key, value.strip()
+        return text
 
 
 def _locate(name: str) -> Path:

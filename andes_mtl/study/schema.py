@@ -206,8 +206,9 @@ class Validation(Table):
     tstep: float | None = Field(None, ge=1e-4)
 
 
-class Sweep(Table):
+class SweepTable(Table):
     trip: Idxes
+    monte_carlo: bool = False
 
 
 class Study(Table):
@@ -245,7 +246,7 @@ class Study(Table):
     uncertainty: Uncertainty = Uncertainty()
     controller: Controller = Controller()
     validation: Validation = Validation()
-    sweep: Sweep | None = None
+    sweep: SweepTable | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         version = next((v for key, v in keys.items() if key.lower() == "format"), FORMAT)

@@ -1,0 +1,210 @@
+"""The ``andes-mtl`` command: it parses arguments, calls the public API, and prints."""
+
+import argparse
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import andes_mtl as mtl
+
+if TYPE_CHECKING:
+    from andes_mtl import Study
+
+_EXIT = {"satisfied": 0, "violated": 1, "infeasible": 1, "failed": 3}
+_EPILOG = (
+    "exit status: 0 satisfied or done, 1 violated or infeasible, 2 bad input, "
+    "3 ANDES or a solver failed"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(
+            stream, "reconfigure"
+        ):  # a console that lacks a symbol must not lose the verdict
+            stream.reconfigure(errors="replace")
+    try:
+        return args.command(args)
+    except KeyboardInterrupt:
+        print("andes-mtl: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except Exception as error:
+        if getattr(args, "verbose", False):
+            traceback.print_exc()
+        if isinstance(error, mtl.Error):
+            print(f"andes-mtl: error: {error}", file=sys.stderr)
+        else:
+            print(f"andes-mtl: unexpected {error!r}; --verbose shows where", file=sys.stderr)
+        return 2 if isinstance(error, mtl.InputError) else 3
+
+
+def _run(args: argparse.Namespace) -> int:
+    study = _study(args)
+    out = args.out or _default_folder(study, "out")
+    result = mtl.run(study, out=out, progress=True, jobs=args.jobs, scheduler=args.scheduler)
+    print(f"{result}\n\nReport: {out / 'report.html'}")
+    if result.status == "failed":
+        print(f"andes-mtl: error: {result.reason}", file=sys.stderr)
+    return _EXIT[result.status]
+
+
+def _init(args: argparse.Namespace) -> int:
+    path = mtl.init(args.source, args.out, addfile=args.addfile, progress=True)
+    print(f"{path.read_text(encoding='utf-8')}\nWrote {path}. Next: andes-mtl run {path}")
+    return 0
+
+
+def _linearize(args: argparse.Namespace) -> int:
+    if args.out.suffix.lower() not in (".npz", ".mat"):
+        raise mtl.InputError(f"--out must end in .npz or .mat, and {args.out} does not")
+    model = mtl.linearize(_study(args))
+    model.save(args.out)
+    print(
+        f"Wrote {args.out}: {len(model.states)} states; inputs {', '.join(model.inputs) or 'none'}; "
+        f"{len(model.signals)} signals"
+    )
+    for mode in model.modes:
+        print(f"  from {mode.t0:g} s: {mode.cause}")
+    return 0
+
+
+def _replay(args: argparse.Namespace) -> int:
+    trial = mtl.replay(args.folder)
+    print(f"{trial.status}: {trial.reason}")
+    for clause, value in trial.robustness.items():
+        print(f"  {clause}: robustness {value:+.4g}")
+    return _EXIT[trial.status]
+
+
+def _check(args: argparse.Namespace) -> int:
+    columns = dict(_pair(text, "--column NAME=HEADER") for text in args.column)
+    options = {
+        key: getattr(args, key) for key in ("time", "time_unit", "decimal", "dates", "sheet")
+    }
+    verdict = mtl.check(args.trace, args.spec, columns=columns, **options)
+    if args.json:
+        # JSON has no infinity, and 1e999 reads as one.
+        value = repr(float(verdict.robustness)).replace("inf", "1e999")
+        print(f'{{"robustness": {value}, "satisfied": {str(verdict.satisfied).lower()}}}')
+    else:
+        word = "satisfied" if verdict.satisfied else "violated"
+        print(f"{word}: robustness {verdict.robustness:+.6g}")
+    return 0 if verdict.satisfied else 1
+
+
+def _sweep(args: argparse.Namespace) -> int:
+    study = _study(args)
+    out = args.out or _default_folder(study, "sweep")
+    done = mtl.sweep(study, out, progress=True, jobs=args.jobs, scheduler=args.scheduler)
+    print(f"{done}\n\nReport: {out / 'sweep.html'}")
+    return max(_EXIT[status] for status in done.table["status"])
+
+
+def _reproduce(args: argparse.Namespace) -> int:
+    print(mtl.reproduce(args.out, progress=True).to_string(index=False))
+    print(f"\nThe table and the figures are in {args.out}")
+    return 0
+
+
+def _study(args: argparse.Namespace) -> "Study":
+    from andes_mtl.study.load import read_value
+
+    pairs = (_pair(text, "--set KEY=VALUE") for text in args.set)
+    return mtl.load_study(args.study, {key: read_value(value) for key, value in pairs})
+
+
+def _pair(text: str, form: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise mtl.InputError(f"expected {form}, not {text!r}")
+    return key.strip(), value.strip()
+
+
+def _default_folder(study: "Study", suffix: str) -> Path:
+    return Path("".join(c if c.isalnum() else "_" for c in study.name[:100]) + f"-{suffix}")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"andes-mtl {version('andes-mtl')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    common = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    common.add_argument(
+        "--verbose", action="store_true", default=argparse.SUPPRESS, help="show tracebacks"
+    )
+    study = argparse.ArgumentParser(add_help=False)
+    study.add_argument("study", metavar="STUDY", help="a TOML file, or a bundled study's name")
+    study.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override one key"
+    )
+    workers = argparse.ArgumentParser(add_help=False)
+    workers.add_argument("--out", type=Path, metavar="DIR", help="default: named after the study")
+    workers.add_argument("--jobs", type=int, metavar="N", help="processes; default: every core")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster to work on")
+
+    parser = argparse.ArgumentParser(
+        prog="andes-mtl",
+        description="Least-effort wind and storage setpoints that meet a temporal-logic spec, "
+        "confirmed in ANDES.",
+        epilog=_EPILOG,
+        parents=[common],
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(function: Any, text: str, *parents: argparse.ArgumentParser) -> Any:
+        command = commands.add_parser(
+            function.__name__.lstrip("_"),
+            help=text,
+            description=text,
+            epilog=_EPILOG,
+            parents=[*parents, common],
+            allow_abbrev=False,
+        )
+        command.set_defaults(command=function)
+        return command.add_argument
+
+    add(_run, "plan setpoints for a study, and confirm them in ANDES", study, workers)
+
+    option = add(_init, "write a study that is ready to run")
+    option("source", metavar="SOURCE", help="a case file, or a bundled study's name")
+    option("--addfile", metavar="DYR", help="dynamic data for the case")
+    option("--out", type=Path, metavar="DIR", required=True, help="where study.toml goes")
+
+    option = add(_linearize, "write a study's switched linear model", study)
+    option("--out", type=Path, metavar="FILE", required=True, help="a .npz or .mat file")
+
+    option = add(_replay, "run an earlier result's exported case again, and judge it")
+    option("folder", type=Path, metavar="DIR")
+
+    option = add(_check, "judge a recorded trace")
+    option("trace", metavar="TRACE", help="a CSV or xlsx file")
+    option("--spec", metavar="FORMULA", required=True)
+    option("--json", action="store_true", help="print the verdict as JSON")
+    option(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADER",
+        help="read a signal from that column, or from a linear expression of columns",
+    )
+    option("--time", metavar="HEADER", help="the time column")
+    option("--time-unit", metavar="UNIT", help="its unit, such as ms")
+    option("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    option("--dates", choices=["dmy", "mdy"], help="the order within dates")
+    option("--sheet", metavar="NAME", help="the sheet of an xlsx file")
+
+    add(_sweep, "plan for each contingency, and find the worst", study, workers)
+
+    option = add(_reproduce, "rebuild the paper's reduced model, its table and its figures")
+    option("--out", type=Path, metavar="DIR", default=Path("paper-out"))
+    return parser

@@ -1,0 +1,70 @@
+"""The linear models of a study: the one to plan on, and the one that its surprises hit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from andes_mtl.grid import linearize as kron
+from andes_mtl.grid.linearize import Snapshot
+from andes_mtl.grid.scenario import Port, Push, Ramp, Scenario, Switch
+from andes_mtl.linear import Array, SampledModel, SwitchedModel
+from andes_mtl.study.bench import Bench
+
+if TYPE_CHECKING:
+    from andes_mtl.study.correction import Attempt
+
+#: Linearising along a run cuts the horizon into this many pieces, besides the cuts of events.
+_PIECES = 10
+
+
+def planning_model(bench: Bench, along: Mapping[float, Snapshot] | None = None) -> SwitchedModel:
+    if bench.given is not None:
+        return bench.given
+    return kron.linearize(bench.grid, bench.timeline.horizon, along)
+
+
+def viewpoints(bench: Bench) -> dict[float, float]:
+    """For each mode of a model along a run, its start and the check instant in its middle."""
+    timeline = bench.timeline
+    t, starts = timeline.instants, timeline.step_starts
+    cuts = starts[np.arange(_PIECES) * len(starts) // _PIECES].tolist()
+    cuts = sorted({*cuts, *kron.switches(bench.grid.setup, timeline.horizon)})
+    inside = {t0: t[(t0 <= t) & (t < t1)] for t0, t1 in pairwise([*cuts, math.inf])}
+    return {t0: float(times[len(times) // 2]) for t0, times in inside.items() if len(times)}
+
+
+def surprised(bench: Bench, attempt: "Attempt") -> tuple[SwitchedModel, Array | None]:
+    """The model with the study's surprises in it, and the offset that goes with it."""
+    model, offset = attempt.system.model, attempt.offset
+    if bench.scenario is None:
+        for surprise in bench.study.surprise:
+            until = surprise.until or math.inf
+            model = model.pushed(surprise.input or "", surprise.mw or 0.0, surprise.t, until)
+        return model, offset
+
+    # A step or a ramp enters as one more input of the same model, which is then held on course.
+    pushes = {
+        f"surprise {number}": event
+        for number, event in enumerate(bench.surprises)
+        if isinstance(event, Push | Ramp)
+    }
+    setup, horizon, along = bench.scenario.setup, bench.timeline.horizon, attempt.along
+    extra = [Port(name, event.lever[0].device, event.lever, 0, 0) for name, event in pushes.items()]
+    setup = replace(setup, ports=(*setup.ports, *extra))
+    if trips := tuple(event for event in bench.surprises if isinstance(event, Switch)):
+        if along:  # those points are of a grid without the trip, so the offset starts afresh
+            plain = SampledModel(planning_model(bench), bench.timeline)
+            gap = attempt.design.outputs - plain.respond(attempt.design.setpoints)
+            offset = gap[:, : len(model.signals)]
+        setup, along = setup.adding(trips), {}
+    padded = {t: replace(s, inputs=np.pad(s.inputs, (0, len(extra)))) for t, s in along.items()}
+    model = kron.linearize(Scenario(bench.scenario.case, setup), horizon, padded)
+    for name, event in pushes.items():
+        for start, until in pairwise([*event.stamps(horizon), math.inf]):
+            if level := event.held(start):
+                model = model.pushed(name, level, start, until)
+    return model.keeping(inputs=bench.judge.inputs), offset

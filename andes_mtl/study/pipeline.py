@@ -1,0 +1,254 @@
+"""The main job: study, case, linear model, margins, plan, ANDES again, verdict."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from andes_mtl.control import Infeasible, Synthesis
+from andes_mtl.errors import InputError, SimulationError, SolverError
+from andes_mtl.grid.case import Case
+from andes_mtl.grid.export import CASE_FILE
+from andes_mtl.grid.scenario import TIME_OFFSET
+from andes_mtl.grid.simulate import slope
+from andes_mtl.linear import Array, SwitchedModel
+from andes_mtl.study.assemble import case_files
+from andes_mtl.study.bench import ROCOF_WINDOW, Bench, prepare
+from andes_mtl.study.correction import Attempt, Correction, NoPlan
+from andes_mtl.study.handover import handover_files
+from andes_mtl.study.judge import Judge
+from andes_mtl.study.models import planning_model
+from andes_mtl.study.montecarlo import linear_sample, nonlinear_sample
+from andes_mtl.study.nonlinear import Feedback
+from andes_mtl.study.result import Export, ModeStart, MonteCarlo, Result, Sizing, Status
+from andes_mtl.study.schema import Study
+from andes_mtl.study.store import EXPORT_FOLDER, result_folder
+from andes_mtl.study.verdict import verdict
+from andes_mtl.study.work import Work
+
+
+def run(
+    study: Study,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Find the least-effort setpoints that meet a study's spec, and confirm them in ANDES.
+
+    Parameters
+    ----------
+    study
+        From `load_study`, or built in code.
+    out
+        A folder to save the result in. An earlier result there is removed once the study has
+        passed its checks, so that it can never be taken for this one.
+    progress
+        Whether to show progress on standard error.
+    jobs, scheduler
+        Batches of nonlinear Monte Carlo runs go to so many local processes (by default, one for
+        each core), or to the Dask cluster at that address.
+
+    Returns
+    -------
+    Result
+        Also if the spec cannot be met, or ANDES or a solver failed: see its ``status``.
+
+    Raises
+    ------
+    InputError
+        If the study does not fit its case.
+    """
+    job = Job(study, Work(progress, jobs, scheduler))
+    if out is None:
+        return job.run()
+    folder = result_folder(Path(out))
+    folder.check(case_files(study))
+    result = job.run(before_long_work=folder.clear)
+    with job.work.stage("report", "Writing the report"):
+        result.save(out)
+    return result
+
+
+class Job:
+    """One run of a study. Each stage adds to what is known, so a failure still explains itself."""
+
+    def __init__(self, study: Study, work: Work, base: Case | None = None) -> None:
+        if not isinstance(study, Study):
+            raise InputError(f"expected a Study, not {type(study).__name__}; see load_study")
+        self.study, self.work, self._base = study, work, base
+        self._known: dict[str, Any] = {}
+        self._curves: dict[str, pd.DataFrame] = {}
+        self._warnings: list[str] = []
+        self._robustness: dict[str, dict[str, float]] = {
+            key: {} for key in ("uncontrolled", "linear", "nonlinear")
+        }
+        self._monte_carlo = {"linear": MonteCarlo(), "nonlinear": MonteCarlo()}
+
+    def run(self, before_long_work: Callable[[], None] | None = None) -> Result:
+        try:
+            with self.work.stage("load", "Loading the case"):
+                bench = prepare(self.study, self._base)
+            self._warnings += bench.warnings
+            self._known["units"] = {"rocof": "Hz/s"} | bench.units
+            with self.work.stage("linearize", "Linearising"):
+                self._note_model(model := planning_model(bench))
+            with self.work.stage("margins", "Margins"):
+                synthesis = Synthesis(bench.problem(model))
+            if before_long_work:
+                before_long_work()
+            if bench.scenario is None:
+                return self._conclude(bench, self._on_matrices(bench, synthesis))
+            return self._conclude(bench, self._on_case(bench, synthesis))
+        except NoPlan as outcome:
+            self._note_model(outcome.model)
+            self._known |= {
+                "diagnosis": asdict(outcome.diagnosis),
+                "advice": outcome.diagnosis.sentences(),
+            }
+            return self.result(
+                "infeasible", "No setpoints within the inputs' limits meet the spec."
+            )
+        except (SimulationError, SolverError) as error:
+            return self.result("failed", as_sentence(error))
+
+    def result(self, status: Status, reason: str) -> Result:
+        study = self.study
+        return Result(
+            status=status,
+            reason=reason,
+            name=study.name,
+            spec=study.spec,
+            risk=study.uncertainty.risk,
+            cost_kind=study.controller.cost,
+            margin_kind=study.controller.margin,
+            feedback=study.controller.feedback,
+            robustness=self._robustness,
+            monte_carlo=self._monte_carlo,
+            warnings=self._warnings,
+            seconds={stage: round(time, 3) for stage, time in self.work.seconds.items()},
+            study=study.to_toml(),
+            curves=self._curves,
+            **self._known,
+        )
+
+    def _on_matrices(self, bench: Bench, synthesis: Synthesis) -> Attempt:
+        system = synthesis.problem.system
+        idle = np.zeros((bench.timeline.steps, len(bench.inputs)))
+        self._note_run(bench, "uncontrolled", system.respond(idle))
+        try:
+            with self.work.stage("plan", "Planning"):
+                design = synthesis.design()
+        except Infeasible:
+            with self.work.stage("diagnose", "Finding why there is no plan"):
+                raise NoPlan(system.model, synthesis.diagnose()) from None
+        self._known["traces"] = bench.judge.table(design.outputs)
+        feedback = Feedback.of(design, system.model)
+        return Attempt(design, system, feedback=feedback, risk_bound=design.risk_bound)
+
+    def _on_case(self, bench: Bench, synthesis: Synthesis) -> Attempt:
+        correction = Correction(bench, synthesis, self.work)
+        uncontrolled = correction.uncontrolled()
+        outputs = bench.judge.joined(uncontrolled.signals, uncontrolled.inputs)
+        self._note_run(bench, "uncontrolled", outputs)
+        if uncontrolled.failure:
+            self._warnings.append(f"Without control, the run fails. {uncontrolled.failure}")
+        try:
+            return correction.settle(uncontrolled)
+        finally:
+            self._known |= {"andes_runs": correction.runs, "linear_error": correction.linear_error}
+
+    def _conclude(self, bench: Bench, attempt: Attempt) -> Result:
+        self._note_model(attempt.system.model)
+        self._note_design(bench, attempt)
+        failing = []
+        if run := attempt.run:
+            outputs = bench.judge.joined(run.signals, run.inputs)
+            self._known |= {
+                "traces": traces_table(bench.judge, outputs),
+                "exported": attempt.files | handover_files(bench, attempt.feedback),
+                "export": Export(f"{EXPORT_FOLDER}/{CASE_FILE}", TIME_OFFSET),
+            }
+            if run.failure:
+                return self.result("failed", f"The plan's run did not finish. {run.failure}")
+            self._robustness["nonlinear"] = bench.judge.robustness(outputs)
+            failing = bench.judge.failing(outputs)
+        for name, draw in (("linear", linear_sample), ("nonlinear", nonlinear_sample)):
+            sample = draw(bench, attempt, self.work)
+            self._monte_carlo[name] = sample.tally
+            if sample.fan is not None:
+                low, high = map(bench.judge.table, sample.fan)
+                self._curves |= {f"{name}_low": low, f"{name}_high": high}
+            if sample.tally.diverged:
+                self._warnings.append(
+                    f"{sample.tally.diverged} of the {sample.tally.runs} {name} Monte Carlo runs "
+                    "diverged, and count as failures."
+                )
+        return self.result(*verdict(self.study, attempt, failing, self._monte_carlo))
+
+    def _note_model(self, model: SwitchedModel) -> None:
+        modes = [m for m in model.modes if m.t0 <= self.study.time.horizon]
+        self._known |= {"model": model, "modes": [ModeStart(m.t0, m.cause) for m in modes]}
+
+    def _note_run(self, bench: Bench, name: str, outputs: Array) -> None:
+        self._curves[name] = bench.judge.table(outputs).dropna()
+        if np.isfinite(outputs).all():
+            self._robustness[name] = bench.judge.robustness(outputs)
+
+    def _note_design(self, bench: Bench, attempt: Attempt) -> None:
+        design, judge, timeline = attempt.design, bench.judge, bench.timeline
+        self._robustness["linear"] = judge.robustness(design.outputs)
+        self._curves["planned"] = judge.table(design.outputs)
+        if design.margins:
+            margins = np.column_stack(list(design.margins.values()))
+            self._curves["margin"] = judge.table(margins, list(design.margins))
+        if attempt.offset is not None:
+            self._curves["offset"] = judge.table(attempt.offset)
+        self._warnings += design.warnings
+        self._known |= {
+            "cost": float(design.cost),
+            "risk_bound": float(attempt.risk_bound),
+            "optimal": bool(design.optimal),
+            "margins": {name: float(margin.max()) for name, margin in design.margins.items()},
+            "binding": design.binding,
+            "added": list(design.added),
+            "notes": design.notes,
+            "sizing": {
+                name: sizing(mw, timeline.step)
+                for name, mw in zip(judge.inputs, design.setpoints.T, strict=True)
+            },
+            "setpoints": setpoints_table(judge, design.setpoints),
+            "law": attempt.feedback.arrays() if attempt.feedback else {},
+        }
+
+
+def sizing(mw: Array, step: float) -> Sizing:
+    from_rest = np.append(0, mw)
+    return Sizing(
+        peak_mw=float(np.abs(mw).max()),
+        mwh=float(np.ptp(np.cumsum(from_rest)) * step / 3600),
+        ramp_mw_per_s=float(np.abs(np.diff(from_rest)).max() / step),
+    )
+
+
+def setpoints_table(judge: Judge, setpoints: Array) -> pd.DataFrame:
+    values = np.column_stack([judge.timeline.step_starts, setpoints])
+    return pd.DataFrame(values, columns=["t", *judge.inputs])
+
+
+def traces_table(judge: Judge, outputs: Array) -> pd.DataFrame:
+    """An ANDES run as far as it went, with the default RoCoF if the study had no use for it."""
+    table = judge.table(outputs)
+    if "rocof" not in table:
+        table.insert(2, "rocof", slope(judge.timeline.instants, outputs[:, 0], ROCOF_WINDOW))
+    return table.dropna()
+
+
+def as_sentence(error: Exception) -> str:
+    text = str(error).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
