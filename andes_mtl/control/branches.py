@@ -1,6 +1,5 @@
 """The choice among the branches of a non-convex spec."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 
@@ -10,20 +9,20 @@ from andes_mtl.control.circuit import FALSE, TRUE, Circuit
 from andes_mtl.control.convex import Conditions, ConvexProgram, Solution
 from andes_mtl.control.demands import Demands, Mask
 from andes_mtl.control.forms import CondensedForm
-from andes_mtl.control.mixed import Answer, MixedProgram, Sides
-from andes_mtl.control.problem import prices
+from andes_mtl.control.mixed import Answer, MixedProgram, Sides, cheapest_cover
 from andes_mtl.errors import InputError, SolverError
 from andes_mtl.linear import Array, Indices
 
 #: A plan counts as optimal once it is proven that none is cheaper by this share.
 GAP = 1e-4
 MAX_COEFFICIENTS = 50_000_000
-#: The best choice is sought on the check grid itself up to so many options and coefficients.
-_EXACT_OPTIONS, _EXACT_COEFFICIENTS = 64, 20_000
-#: Beyond that, it is sought on a grid of about so many instants and steps.
-_COARSE_INSTANTS, _COARSE_STEPS = 50, 20
+#: A proof of optimality is sought up to so many options, and coefficients in their rows.
+_SMALL_OPTIONS, _SMALL_COEFFICIENTS = 64, 20_000
 #: The most rounds of a descent, and of a proof.
 _DESCENTS, _PROOF_ROUNDS = 8, 8
+_PROVEN = "optimal; HiGHS proved the branches best"
+_POLISHED = "feasible, not proven optimal; branches chosen under a linear cost, then polished"
+_KEPT = "feasible, not proven optimal; the branches were best at slightly different margins"
 
 
 class Undecided(SolverError):
@@ -41,7 +40,7 @@ class Choice:
 
 
 class BranchSearch:
-    """Finds a plan for demands. Branches that cannot be proven best are kept while they serve."""
+    """Finds a plan for demands. It remembers the branches that it chose last."""
 
     def __init__(self, demands: Demands, program: ConvexProgram, hasty: bool) -> None:
         self.demands, self.program, self.hasty = demands, program, hasty
@@ -53,8 +52,16 @@ class BranchSearch:
                 f"{MAX_COEFFICIENTS:,}; use a longer time.check or time.step"
             )
 
-    def solve(self, tightening: Array, conditions: Conditions) -> Choice | None:
-        """A plan that meets the tightened demands, or None if it is proven that there is none."""
+    @property
+    def provable(self) -> bool:
+        """Whether the last search from scratch ended with a proof."""
+        return bool(self._last and self._last.optimal)
+
+    def solve(self, tightening: Array, conditions: Conditions, prove: bool) -> Choice | None:
+        """A plan that meets the tightened demands, or None if it is proven that there is none.
+
+        The last branches are kept if they still serve, unless a proof is asked for and in reach.
+        """
         demands, program = self.demands, self.program
         if demands.root == FALSE:
             return None
@@ -69,11 +76,12 @@ class BranchSearch:
         if np.all(attempt.slack(core)[chosen] >= 0):
             return Choice(chosen, core, True, "optimal; the convex part's plan meets the rest too")
         last = self._last
-        if last and not last.optimal and (kept := attempt.polish(last.chosen)):
-            return replace(kept, how=last.how)
-        best = attempt.polish(chosen) or attempt.find()
+        best = last and attempt.polish(last.chosen)
+        if last and best and not (prove and last.optimal):
+            return replace(best, how=_KEPT if last.optimal else last.how)
+        best = best or attempt.polish(chosen) or attempt.cover(core) or attempt.find()
         if best and not self.hasty:
-            best = attempt.improve(attempt.descend(best))
+            best = attempt.improve(best, core)
         self._last = best or last
         return best
 
@@ -95,7 +103,9 @@ class _Attempt:
         self.form = CondensedForm(self.problem.system, demands.weights, program.unit)
         self.leaves = Sides(self.form.dense(demands.direction, demands.instant), -self.slack(free))
         least, most = self.leaves.extremes(*program.limits.box())
-        self.certain, self.hopeless = least >= self.leaves.rise, most < self.leaves.rise
+        implied, barred = demands.settled(tightening)
+        self.certain = implied | (least >= self.leaves.rise)
+        self.hopeless = ~self.certain & (barred | (most < self.leaves.rise))
         self.reach = self.leaves.reach(program.price, self.problem.cost)
         self.tried: list[list[int]] = []
         self.plans: list[Array] = []
@@ -113,8 +123,10 @@ class _Attempt:
         return self.demands.circuit.implicant(self.demands.root, order.tolist())
 
     def polish(self, chosen: list[int]) -> Choice | None:
-        """The cheapest plan on these branches, under the real cost."""
-        self.tried.append(chosen)
+        """The cheapest plan on these branches, under the real cost. None if tried before."""
+        if sorted(chosen) in self.tried:
+            return None
+        self.tried.append(sorted(chosen))
         floors = self.demands.floors(chosen) + self.tightening
         solution = self.program.solve(floors, self.conditions, self.free)
         if solution is None:
@@ -125,132 +137,112 @@ class _Attempt:
     def descend(self, best: Choice) -> Choice:
         """Move to the branches that the plan favours, for as long as that pays."""
         for _ in range(_DESCENTS):
-            chosen = self.favoured(best.solution)
-            if {*chosen} == {*best.chosen} or not (better := self.polish(chosen)):
+            if not (better := self.polish(self.favoured(best.solution))):
                 break
             saving, best = best.solution.cost - better.solution.cost, better
             if saving < 10 * GAP * best.solution.cost:
                 break
         return best
 
+    def cover(self, core: Solution) -> Choice | None:
+        """The branches that would be cheapest if each leaf were bought on its own."""
+        circuit, root, undecided = self.reduced(self.certain, self.hopeless)
+        alone = np.maximum(-self.slack(core)[undecided], 0) / self.reach[undecided]
+        bought = cheapest_cover(circuit, root, alone, self.deadline - time.monotonic())
+        if bought is None:
+            return None
+        kept = self.certain.copy()
+        kept[undecided] = bought
+        return self.polish(self.favoured(core, kept))
+
     def find(self) -> Choice | None:
         """Any feasible choice, or None if there is none."""
-        if not self.is_small() and (found := self.follow(*self.ask(coarse=True))):
-            return found
         while time.monotonic() < self.deadline:
-            answer, kept = self.ask(coarse=False)
+            answer = self.ask()
             if answer.proven:
                 return None
-            if found := self.follow(answer, kept):
+            if found := self.follow(answer):
                 return found
         raise Undecided(
             f"in its time limit of {self.problem.time_limit:g} s, HiGHS found neither a plan nor a "
             "proof that there is none; raise the limit, or use a longer time.check"
         )
 
-    def improve(self, best: Choice) -> Choice:
-        """Ask HiGHS for cheaper branches until it proves that there are none, or runs out."""
-        small = self.is_small()
-        for _ in range(_PROOF_ROUNDS if small else 1):
-            answer, kept = self.ask(not small, ceiling=(1 - GAP) * best.solution.cost)
-            if small and answer.proven:
-                return replace(best, optimal=True, how="optimal; HiGHS proved the branches best")
+    def improve(self, best: Choice, core: Solution) -> Choice:
+        """Seek cheaper branches. On a small problem, until HiGHS proves that there are none."""
+        best = self.better(self.descend(best), self.cover(core))
+        for _ in range(_PROOF_ROUNDS):
+            if not self.is_small(ceiling := (1 - GAP) * best.solution.cost):
+                break
+            answer = self.ask(ceiling)
+            if answer.proven:
+                return replace(best, optimal=True, how=_PROVEN)
             if answer.setpoints is None:
                 break
-            if found := self.follow(answer, kept):
-                best = min(best, self.descend(found), key=lambda choice: choice.solution.cost)
-        grid = "the check grid" if small else f"a grid {self.strides(True)[0]} times coarser"
-        return replace(
-            best,
-            how=f"feasible, not proven optimal; branches chosen under a linear cost on {grid}, "
-            "then polished under the real cost",
-        )
+            best = self.better(best, self.follow(answer))
+        return replace(best, how=_POLISHED)
 
-    def follow(self, answer: Answer, kept: Mask | None) -> Choice | None:
+    def better(self, best: Choice, other: Choice | None) -> Choice:
+        return min(best, self.descend(other), key=lambda c: c.solution.cost) if other else best
+
+    def follow(self, answer: Answer) -> Choice | None:
         if answer.setpoints is None:
             return None
         plan = self.program.simulate(answer.setpoints, self.conditions)
-        return self.polish(self.favoured(plan, kept))
+        return self.polish(self.favoured(plan, answer.kept))
 
-    def is_small(self) -> bool:
-        circuit, root, undecided, _ = self.reduced(self.certain, self.hopeless, 1)
-        size = len(undecided) * self.program.unit.size
-        return len(circuit.options(root)) <= _EXACT_OPTIONS and size <= _EXACT_COEFFICIENTS
+    def decided(self, ceiling: float | None) -> tuple[Mask, Mask]:
+        """The leaves that every plan keeps, and that none keeps, at a cost up to the ceiling."""
+        if ceiling is None:
+            return self.certain, self.hopeless
+        rise, most = self.leaves.rise, ceiling * self.reach
+        hopeless = self.hopeless | (rise > most)
+        return ~hopeless & (self.certain | (rise <= -most)), hopeless
 
-    def strides(self, coarse: bool) -> tuple[int, int]:
-        """How many instants, and how many steps, count as one."""
-        if not coarse:
-            return 1, 1
-        instants, steps = self.demands.shape[1] - 1, len(self.program.unit)
-        return math.ceil(instants / _COARSE_INSTANTS), math.ceil(steps / _COARSE_STEPS)
-
-    def reduced(
-        self, certain: Mask, hopeless: Mask, stride: int
-    ) -> tuple[Circuit, int, Indices, list[int | bool]]:
-        """The circuit and root without the decided leaves, and with neighbours in time merged.
-
-        Also the leaf that each new leaf stands for, and what has become of each old leaf.
-        """
-        demands, undecided = self.demands, np.flatnonzero(~certain & ~hopeless)
-        undecided = undecided[np.argsort(demands.instant[undecided], kind="stable")]
-        blocks: dict[tuple, list[int]] = {}
-        for i in undecided.tolist():
-            key = (demands.direction[i], demands.level[i], demands.instant[i] // stride)
-            blocks.setdefault(key, []).append(i)
+    def reduced(self, certain: Mask, hopeless: Mask) -> tuple[Circuit, int, Indices]:
+        """The circuit and its root without the decided leaves, and the leaves that remain."""
+        undecided = np.flatnonzero(~certain & ~hopeless)
         fate: list[int | bool] = certain.tolist()
-        for number, block in enumerate(blocks.values()):
-            for i in block:
-                fate[i] = number
-        middles = np.array([block[len(block) // 2] for block in blocks.values()], dtype=np.intp)
-        return *demands.circuit.substituted(demands.root, fate), middles, fate
+        for number, leaf in enumerate(undecided):
+            fate[leaf] = number
+        return *self.demands.circuit.substituted(self.demands.root, fate), undecided
 
-    def ask(self, coarse: bool, ceiling: float | None = None) -> tuple[Answer, Mask | None]:
-        """HiGHS's answer, for any plan or for one under a ceiling, and the leaves that it keeps."""
-        certain, hopeless = self.certain, self.hopeless
-        if ceiling is not None:
-            certain = certain | (self.leaves.rise <= -ceiling * self.reach)
-            hopeless = hopeless | (self.leaves.rise > ceiling * self.reach)
-        stride, hold = self.strides(coarse)
-        circuit, root, undecided, fate = self.reduced(certain, hopeless, stride)
+    def is_small(self, ceiling: float) -> bool:
+        circuit, root, _ = self.reduced(*self.decided(ceiling))
+        size = len(circuit.leaves(root)) * self.program.unit.size
+        return len(circuit.options(root)) <= _SMALL_OPTIONS and size <= _SMALL_COEFFICIENTS
+
+    def ask(self, ceiling: float | None = None) -> Answer:
+        """HiGHS's answer, for any plan or for one under a ceiling."""
+        certain, hopeless = self.decided(ceiling)
+        circuit, root, undecided = self.reduced(certain, hopeless)
         # A choice that has been polished holds nothing new, and neither does any that contains it.
-        tried = [chosen for chosen in self.tried if not coarse and not hopeless[chosen].any()]
-        excluded = [[fate[i] for i in chosen if not certain[i]] for chosen in tried]
+        tried = [chosen for chosen in self.tried if not hopeless[chosen].any()]
+        excluded = [np.flatnonzero(np.isin(undecided, chosen)).tolist() for chosen in tried]
         if root == FALSE or [] in excluded:
-            return Answer(proven=True), None
+            return Answer(proven=True)
         if root == TRUE:
-            return Answer(self.free.setpoints), certain
-        program = self.mixed(circuit, root, self.leaves[undecided], excluded, coarse)
+            return Answer(self.free.setpoints, certain)
+        # The fixed floors that have not entered are left out. That can only admit more plans.
+        floors = self.demands.floors() + self.tightening
+        at = np.nonzero(self.program.entered & np.isfinite(floors))
+        program = MixedProgram(
+            circuit,
+            root,
+            leaves=self.leaves[undecided],
+            fixed=Sides(self.form.dense(*at), floors[at] - self.free.values[at]),
+            excluded=excluded,
+            limits=self.program.limits_under(floors),
+            price=self.program.price,
+            cost=self.problem.cost,
+        )
         seconds = self.deadline - time.monotonic()
         if ceiling is None:
             answer = program.any_plan(seconds)
         else:
-            near = [plan[::hold] for plan in self.plans[-1 if coarse else -_PROOF_ROUNDS :]]
-            answer = program.cheaper_plan(ceiling, near, seconds)
-        if answer.setpoints is None or answer.kept is None:
-            return answer, None
-        if coarse:
-            return Answer(np.repeat(answer.setpoints, hold, axis=0)[: len(self.program.unit)]), None
+            answer = program.cheaper_plan(ceiling, self.plans[-_PROOF_ROUNDS:], seconds)
+        if answer.kept is None:
+            return answer
         kept = certain.copy()
         kept[undecided] = answer.kept
-        return answer, kept
-
-    def mixed(
-        self, circuit: Circuit, root: int, leaves: Sides, excluded: list[list[int]], coarse: bool
-    ) -> MixedProgram:
-        """The program, with those fixed floors that have entered the convex one."""
-        problem, (stride, hold) = self.problem, self.strides(coarse)
-        floors = self.demands.floors() + self.tightening
-        needed = floors - self.free.values
-        direction, instant = np.nonzero(self.program.entered & np.isfinite(needed))
-        _, one_each = np.unique([direction, instant // stride], axis=1, return_index=True)
-        at = (direction[one_each], instant[one_each])
-        return MixedProgram(
-            circuit,
-            root,
-            leaves.held(hold),
-            Sides(self.form.dense(*at), needed[at]).held(hold),
-            excluded,
-            self.program.limits_under(floors).held(hold),
-            prices(problem.inputs, problem.cost, hold * problem.system.timeline.step),
-            problem.cost,
-        )
+        return replace(answer, kept=kept)

@@ -82,6 +82,17 @@ class Demands:
         """The highest floors (directions, instants) of all clauses, on the chosen leaves."""
         return self._with(np.max([np.full(self.shape, -np.inf), *self.fixed.values()], 0), chosen)
 
+    def settled(self, tightening: Array) -> tuple[Mask, Mask]:
+        """The leaves that the fixed floors imply, and those that they bar, once tightened."""
+        floors = self.floors()
+        place = {row.tobytes(): a for a, row in enumerate(self.weights + 0.0)}
+        roofs = np.full(self.shape, np.inf)
+        for a, row in enumerate(0.0 - self.weights):
+            if (opposite := place.get(row.tobytes())) is not None:
+                roofs[a] = -floors[opposite] - tightening[opposite]
+        at = (self.direction, self.instant)
+        return self.level <= floors[at], self.level + tightening[at] > roofs[at]
+
     def clause_floors(self, chosen: Sequence[int]) -> dict[str, Array]:
         """The same for each clause apart."""
         return {
@@ -122,7 +133,7 @@ def _directions(
             row[place[name]] += coefficient
         scale = float(np.abs(row).max(initial=0)) or 1.0
         level = -atom.constant / scale
-        if atom.strict or (scale != 1 and level != 0):
+        if atom.strict or scale * level + atom.constant < 0:  # at the level, the atom must hold
             level += ROUNDING * max(abs(level), 1e-3)
         atoms[atom] = Floor(rows.setdefault((row / scale).tobytes(), len(rows)), level, scale)
     return np.array([np.frombuffer(row) for row in rows]), atoms

@@ -41,12 +41,6 @@ class Limits:
         given, taken = (column(key) * _SECONDS_PER_HOUR / step for key in ("discharge", "charge"))
         return cls(lower, upper, column("rate") * step, given, taken)
 
-    def held(self, steps: int) -> Self:
-        """About the same limits, for setpoints that are each held for so many steps."""
-        last = np.minimum(np.arange(0, len(self.lower), steps) + steps, len(self.lower)) - 1
-        given, taken = self.given / steps, self.taken / steps
-        return type(self)(self.lower[last], self.upper[last], self.jump * steps, given, taken)
-
     def box(self) -> tuple[Array, Array]:
         """The least and the most that each setpoint can be, under all the limits together."""
         moves = np.cumsum((self.lower != 0) | (self.upper != 0), axis=0)

@@ -30,11 +30,6 @@ class Sides:
     def __getitem__(self, which: Indices | Mask) -> Self:
         return type(self)(self.rows[which], self.rise[which])
 
-    def held(self, steps: int) -> Self:
-        """The conditions on setpoints that are each held for so many steps."""
-        starts = np.arange(0, self.rows.shape[1], steps)
-        return type(self)(np.add.reduceat(self.rows, starts, axis=1), self.rise)
-
     def extremes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The least and the most of each left side, for setpoints in a box that may be infinite."""
         rows = self.rows
@@ -121,34 +116,53 @@ class MixedProgram:
 
     def _constraints(self, v: Any, unit: Array, big_m: Array, one: Any) -> tuple[Any, list[Any]]:
         """The leaves' variables, and all constraints on ``u = unit * v / one``."""
-        nodes, count = self.circuit.nodes, len(self.leaves.rise)
-        gates = [p for p in self.circuit.below(self.root) if isinstance(nodes[p], Gate)]
-        column = {p: node for p, node in enumerate(nodes) if isinstance(node, int)}
-        column |= {place: count + i for i, place in enumerate(gates)}
-        # A node may count as true only if it is. Only the options of an "or" need be whole numbers.
-        z, v = cp.Variable(count + len(gates), bounds=[0, 1]), cp.vec(v, order="C")
-        constraints = [z[column[self.root]] == 1, *self.limits.constraints(v, unit, one=one)]
-        if options := [column[place] for place in self.circuit.options(self.root)]:
-            constraints.append(z[options] == cp.Variable(len(options), boolean=True))
-        implied = []
-        for place in gates:
-            gate: Any = nodes[place]
-            groups = [[child] for child in gate.children] if gate.needs_all else [gate.children]
-            implied += [(column[place], [column[child] for child in group]) for group in groups]
-        if implied:
-            parents, children = zip(*implied, strict=True)
-            constraints.append(z[list(parents)] <= _sums(children, z.size) @ z)
+        count, v = len(self.leaves.rise), cp.vec(v, order="C")
+        z, constraints = _true_root(self.circuit, self.root, count)
+        constraints += self.limits.constraints(v, unit, one=one)
         if self.excluded:
             sizes = np.array([len(leaves) for leaves in self.excluded])
             constraints.append(_sums(self.excluded, z.size) @ z <= sizes - 1)
-        relief = cp.multiply(np.maximum(big_m, 0), 1 - z[:count])
+        relief = cp.multiply(np.maximum(big_m, 0), 1 - z)
         for sides, slack in ((self.leaves, relief), (self.fixed, 0)):
             if len(sides.rise):
                 rows = (sides.rows * unit).reshape(len(sides.rise), -1)
                 size = np.maximum(np.linalg.norm(rows, axis=1), np.abs(sides.rise))
                 excess = rows @ v - sides.rise * one + slack
                 constraints.append(cp.multiply(1 / np.where(size > 0, size, 1), excess) >= 0)
-        return z[:count], constraints
+        return z, constraints
+
+
+def cheapest_cover(circuit: Circuit, root: int, price: Array, seconds: float) -> Mask | None:
+    """The leaves of least total price that make the root true, or None if HiGHS finds none."""
+    if not price.any():
+        return None
+    z, constraints = _true_root(circuit, root, len(price))
+    scaled = np.minimum(price / np.median(price[price > 0]), 1e6)
+    program = cp.Problem(cp.Minimize(scaled @ z), constraints)
+    return z.value > 0.999 if highs(program, seconds, mip_max_nodes=_NODES) else None
+
+
+def _true_root(circuit: Circuit, root: int, count: int) -> tuple[Any, list[Any]]:
+    """A variable for each of ``count`` leaves, and constraints that those at 1 make the root true.
+
+    A gate may count as true only if it is. Only the options of an "or" need be whole numbers.
+    """
+    gates = {p: node for p in circuit.below(root) if isinstance(node := circuit.nodes[p], Gate)}
+    column = {p: node for p, node in enumerate(circuit.nodes) if isinstance(node, int)}
+    column |= {place: count + i for i, place in enumerate(gates)}
+    z = cp.Variable(count + len(gates), bounds=[0, 1])
+    constraints = [z[column[root]] == 1]
+    if options := [column[place] for place in circuit.options(root)]:
+        constraints.append(z[options] == cp.Variable(len(options), boolean=True))
+    implied = []
+    for place, gate in gates.items():
+        children = [column[child] for child in gate.children]
+        groups = [[child] for child in children] if gate.needs_all else [children]
+        implied += [(column[place], group) for group in groups]
+    if implied:
+        parents, sums = zip(*implied, strict=True)
+        constraints.append(z[list(parents)] <= _sums(sums, z.size) @ z)
+    return z[:count], constraints
 
 
 def _linear_cost(v: Any, cost: str, near: Sequence[Array]) -> tuple[Any, list[Any]]:

@@ -1,13 +1,16 @@
 """Least-effort feedforward: at fixed margins, or at the least margins that meet the risk."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from andes_mtl.control.branches import BranchSearch
+from andes_mtl.control.branches import BranchSearch, Undecided
+from andes_mtl.control.circuit import TRUE
 from andes_mtl.control.convex import Conditions, ConvexProgram
 from andes_mtl.control.demands import ROUNDING, Demands, Mask, with_atoms
 from andes_mtl.control.margins import CovarianceMargins, Margins, Uncertainty
@@ -20,8 +23,8 @@ Spans = list[tuple[float, float]]
 
 #: The search for k ends once the bound has used this share of the risk, or k is known so closely.
 _RISK_USED, _K_TOLERANCE = 0.96, 0.004
-#: The most that k moves at once.
-_FAR_K = 8.0
+#: How far above its least the search for k starts, and the most that it moves at once.
+_FIRST_K, _FAR_K = 0.8, 8.0
 #: A floor binds if the plan is within this share of the direction's range from it.
 _BINDING = 1e-4
 
@@ -42,7 +45,7 @@ class Plan:
     floors : dict of str to (directions, instants) array
         What each clause, tightened and on the chosen branches, demands of ``weights @ outputs``.
     slack : (directions, instants) array
-        The height above the highest floor, before tightening. Infinite where there is none.
+        The height above the highest floor and the guard. Infinite where there is no floor.
     optimal : bool
         Whether it is proven that no plan with these margins costs less.
     branches : str
@@ -101,12 +104,15 @@ class Planner:
     """
 
     def __init__(self, problem: Problem, hasty: bool = False) -> None:
-        self.problem, self.hasty = problem, hasty
+        self.problem = problem
         self.demands = Demands(problem.system, problem.spec)
         self.program = ConvexProgram(problem, self.demands.weights)
-        self._search = BranchSearch(self.demands, self.program, hasty)
         self._least_k = max(-float(ndtri(problem.risk)), 0.0)  # one instant alone uses all the risk
-        self._k = self._least_k + 0.8
+        self._forget(hasty)
+
+    def _forget(self, hasty: bool) -> None:
+        self._search = BranchSearch(self.demands, self.program, hasty)
+        self._k = self._least_k + _FIRST_K
 
     def plan(
         self,
@@ -134,6 +140,16 @@ class Planner:
         SolverError
             If a solver fails, or the time limit passes with the question still open.
         """
+        return self._plan(margins, offset, guard, x0, prove=True)
+
+    def _plan(
+        self,
+        margins: Margins,
+        offset: Array | None,
+        guard: Array | None,
+        x0: Array | None,
+        prove: bool,
+    ) -> Plan:
         demands, weights = self.demands, self.demands.weights
         conditions = Conditions(x0, self._on_outputs("offset", offset, demands.shape[1]))
         aim = (np.abs(weights) @ self._on_outputs("guard", guard))[:, None]
@@ -141,19 +157,19 @@ class Planner:
         # Adding a margin to a floor rounds, and that must not eat into the margin.
         levels = max((abs(floor.level) for floor in demands.atoms.values()), default=0)
         raised = tightening + ROUNDING * (tightening + levels) * (tightening > 0)
-        found = self._search.solve(raised, conditions)
+        found = self._search.solve(raised, conditions, prove)
         if found is None:
             raise Infeasible(
                 "no setpoints within the inputs' limits meet the spec with its margins"
             )
         solution = found.solution
         self._verify(solution.outputs, tightening)
-        slack = solution.values - demands.floors(found.chosen)
+        slack = solution.values - demands.floors(found.chosen) - aim
         return Plan(
             setpoints=solution.setpoints,
             outputs=solution.outputs,
             cost=solution.cost,
-            risk_bound=margins.risk(weights, slack - aim),
+            risk_bound=margins.risk(weights, slack),
             margins=margins,
             weights=weights,
             floors={name: f + raised for name, f in demands.clause_floors(found.chosen).items()},
@@ -175,33 +191,61 @@ class Planner:
         Too small a k breaks the risk, and too large a k may be infeasible. The parameters and the
         errors are those of `plan`.
         """
-        risk, best = self.problem.risk, None
+        risk, search = self.problem.risk, self._search
+
+        def plan_at(k: float, prove: bool = False) -> Plan:
+            return self._plan(CovarianceMargins(uncertainty, k), offset, guard, x0, prove)
+
+        fresh = self._k == self._least_k + _FIRST_K and self.demands.root == TRUE
+        best = self._lower_k(plan_at, uncertainty)
+        if best is None and not (fresh or search.hasty):
+            # Other branches or another first k may use the risk better. A diagnosis plans this way,
+            # so trying it here makes sure that what a diagnosis finds feasible is.
+            self._forget(hasty=True)
+            try:
+                best = self._lower_k(plan_at, uncertainty)
+            finally:
+                self._search = search
+        if best is None:
+            raise Infeasible(
+                f"no setpoints within the inputs' limits meet the spec at a risk of {risk:g}"
+            )
+        if search.provable and not best.optimal:
+            with suppress(Infeasible, SolverError):
+                if (proven := plan_at(self._k, prove=True)).risk_bound <= risk:
+                    return proven
+        return best
+
+    def _lower_k(self, plan_at: Callable[[float], Plan], uncertainty: Uncertainty) -> Plan | None:
+        """Close in on k between one that breaks the risk and one that meets it or has no plan."""
+        risk, best, failure = self.problem.risk, None, None
         noisy = uncertainty.along(self.demands.weights)[0].any()
         low, high, k = -math.inf, math.inf, self._k if noisy else self._least_k
         while True:
             try:
-                plan = self.plan(CovarianceMargins(uncertainty, k), offset, guard, x0)
-            except Infeasible:
-                high, plan = k, None
+                plan = plan_at(k)
+            except (Infeasible, SolverError) as error:
+                again = isinstance(error, Undecided) and isinstance(failure, Undecided)
+                high, plan, failure = k, None, error
+                if again:  # each further try could take the whole time limit
+                    break
             else:
                 if plan.risk_bound > risk:
                     low = k
                 else:
                     high, best, self._k = k, plan, k
-                    if self.hasty or plan.risk_bound >= _RISK_USED * risk or plan.cost == 0:
+                    if self._search.hasty or plan.risk_bound >= _RISK_USED * risk or not plan.cost:
                         break
             if high - max(low, self._least_k - _K_TOLERANCE / 2) < _K_TOLERANCE:
                 break
             guess = k + self._k_change(plan, uncertainty) if plan else -math.inf
             k = _next_k(guess, low, high, self._least_k)
-        if best is None:
-            raise Infeasible(
-                f"no setpoints within the inputs' limits meet the spec at a risk of {risk:g}"
-            )
+        if best is None and isinstance(failure, SolverError):
+            raise failure
         return best
 
     def _k_change(self, plan: Plan, uncertainty: Uncertainty) -> float:
-        """The change of k that would just meet the risk, if the whole plan moved with its margins."""
+        """The change of k that would just meet the risk, if the plan moved with its margins."""
         sigma, aim = uncertainty.along(plan.weights)[0], self.problem.risk * (1 + _RISK_USED) / 2
 
         def excess(change: float) -> float:
