@@ -73,9 +73,10 @@ def findings(result: "Result") -> dict[str, str]:
     """The risk, its evidence and the cost, each as a line under its label."""
     if result.cost is None or result.risk_bound is None:
         return {}
+    remark = f"margin: {result.margin_kind}" if is_noisy(result) else "but the model has no noise"
     lines = {
         "Risk": f"at most {percent(result.risk_bound)} on the linear model; "
-        f"{percent(result.risk)} allowed (margin: {result.margin_kind})"
+        f"{percent(result.risk)} allowed ({remark})"
     }
     lines |= {_SETS[name]: _tally(tally) for name, tally in result.monte_carlo.items()}
     proof = "optimal" if result.optimal else "feasible, not proven optimal"
@@ -84,7 +85,13 @@ def findings(result: "Result") -> dict[str, str]:
         lines["Feedback"] = _feedback(result)
     if result.added:
         lines["Added"] = f"limits on {listed(result.added)}"
+    if not result.satisfied:
+        lines["Caution"] = "this plan is not confirmed, so do not size anything on it"
     return lines
+
+
+def is_noisy(result: "Result") -> bool:
+    return result.model is not None and any(mode.S.any() for mode in result.model.modes)
 
 
 def _tally(tally: "MonteCarlo") -> str:
@@ -165,7 +172,7 @@ def size_table(sweep: "Sweep") -> list[Column]:
 
 def sweep_verdict(sweep: "Sweep") -> str:
     met = sweep.table["status"] == "satisfied"
-    said = f"{met.sum()} of {len(met)} contingencies are satisfied."
+    said = f"Contingencies satisfied: {met.sum()} of {len(met)}."
     if sweep.worst is None:
         return said
     worst = sweep.table[sweep.table["worst"]].iloc[0]
@@ -181,5 +188,5 @@ def sweep_cover(sweep: "Sweep") -> str:
     if sweep.worst is None:
         return "No contingency is satisfied, so there are no sizes."
     if unmet.empty:
-        return "These sizes serve every contingency, one at a time."
+        return "These sizes serve every contingency of the sweep, one at a time."
     return f"These sizes do not cover the contingencies that are not satisfied: {listed(unmet)}."

@@ -1,25 +1,120 @@
 """Results and sweeps as HTML that needs no other file."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
-from andes_mtl.report.terminal import summary, sweep_summary
+from andes_mtl.report import facts, guarantee, plates
+from andes_mtl.report.facts import Column
+from andes_mtl.report.scene import PICKED, Panel, Scene
+from andes_mtl.report.spec import bound_clauses, settings
+from andes_mtl.report.words import listed, number, plain
 
 if TYPE_CHECKING:
     from andes_mtl.study.result import Result
     from andes_mtl.study.sweeps import Sweep
 
-_TEMPLATES = Environment(loader=PackageLoader("andes_mtl.report"), autoescape=True)
+#: The most panels of signals that the spec names, and of those that it does not.
+_MOST_PANELS, _MOST_OTHERS = 20, 4
+_MOST_EVENTS = 30
+
+
+def _as_text(value: Any) -> Any:
+    """Whatever a template shows keeps its lines, and loses its other control characters."""
+    if isinstance(value, Markup) or not isinstance(value, str):
+        return value
+    return "\n".join(map(plain, value.split("\n")))
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("andes_mtl.report"),
+    autoescape=True,
+    finalize=_as_text,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {"number": number, "listed": listed}
 
 
 def result_page(result: "Result") -> str:
-    return _TEMPLATES.get_template("base.html").render(name=result.name, text=summary(result))
+    """The content of report.html."""
+    scene = Scene(result)
+    named, others = scene.panels(), scene.other_panels()
+    drawn = named[:_MOST_PANELS] + others[:_MOST_OTHERS]
+    return _TEMPLATES.get_template("result.html").render(
+        **_essentials(result, facts.clause_table(result, scene.clauses)),
+        plates=[(p, _caption(scene, p), plates.signal_plate(scene, p)) for p in drawn],
+        undrawn=[panel.name for panel in named[_MOST_PANELS:] + others[_MOST_OTHERS:]],
+        setpoints=plates.setpoints_plate(scene) if result.sizing else None,
+        events=scene.events[:_MOST_EVENTS],
+        more_events=len(scene.events[_MOST_EVENTS:]),
+        relinearised=len(scene.events) < len(result.modes),
+        cut_short=_cut_short(scene),
+        conditional=any(not x.firm for limits in scene.limits.values() for x in limits),
+        surprised=bool(settings(result).get("surprise")),
+        formula=facts.modified_formula(result),
+        errors=guarantee.error_table(scene, drawn),
+        covered=guarantee.covered(result),
+        not_covered=guarantee.not_covered(result),
+    )
 
 
 def notebook_view(result: "Result") -> str:
-    return _TEMPLATES.from_string("<pre>{{ text }}</pre>").render(text=summary(result))
+    """The verdict and the tables, as a fragment whose styles apply to it alone."""
+    clauses = facts.clause_table(result, bound_clauses(result))
+    return _TEMPLATES.get_template("notebook.html").render(**_essentials(result, clauses))
 
 
 def sweep_page(sweep: "Sweep") -> str:
-    return _TEMPLATES.get_template("base.html").render(name=sweep.name, text=sweep_summary(sweep))
+    """The content of sweep.html, which stands beside the folders of the sweep's results."""
+    table = sweep.table
+    unmet = table[table["status"] != "satisfied"]
+    return _TEMPLATES.get_template("sweep.html").render(
+        sweep=sweep,
+        status="satisfied" if unmet.empty else "violated",
+        verdict=facts.sweep_verdict(sweep),
+        contingencies=facts.sweep_table(sweep),
+        links=[f"{quote(folder, safe='')}/report.html" for folder in table["folder"]],
+        plate=plates.sweep_plate(sweep) if table["nadir_before"].notna().any() else None,
+        most_bars=plates.MOST_BARS,
+        sizes=facts.size_table(sweep),
+        cover=facts.sweep_cover(sweep),
+        unmet=dict(zip(unmet["contingency"], unmet["reason"], strict=True)),
+    )
+
+
+def _essentials(result: "Result", clauses: list[Column]) -> dict[str, Any]:
+    names, *figures = clauses
+    return {
+        "result": result,
+        "clauses": [names, Column("Formula", list(result.spec.values())), *figures],
+        "findings": facts.findings(result),
+        "inputs": facts.input_table(result),
+    }
+
+
+def _caption(scene: Scene, panel: Panel) -> str:
+    members = set(panel.members)
+    clauses = [name for name, clause in scene.clauses.items() if members & set(clause.signals)]
+    if not clauses:
+        return "The spec does not name it."
+    limiting = {limit.clause for name in members for limit in scene.limits[name]}
+    said = [f"Clauses: {listed(clauses)}."]
+    if joint := [name for name in clauses if name not in limiting]:
+        said.append(f"No line stands for {listed(joint)}: it is compared with other signals there.")
+    if len(members) > 1:
+        said.append(
+            f"Of {len(members)} members, these were added or come nearest their limits: "
+            f"{listed(panel.members[:PICKED])}. A limit that they share has the first one's margin."
+        )
+    return " ".join(said)
+
+
+def _cut_short(scene: Scene) -> dict[str, float]:
+    """The runs that ended before the horizon, and when."""
+    runs = {"uncontrolled": "The uncontrolled run", "andes": "The plan's run in ANDES"}
+    ends = {runs[run]: scene.runs[run]["t"].iloc[-1] for run in runs if run in scene.runs}
+    return {run: end for run, end in ends.items() if end < scene.horizon - 1e-6}

@@ -1,9 +1,11 @@
 """What a result's spec says of each signal: its limits, and when they apply."""
 
+import math
+import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from andes_mtl.errors import InputError
 from andes_mtl.logic import (
@@ -12,6 +14,7 @@ from andes_mtl.logic import (
     Atom,
     Eventually,
     Formula,
+    Interval,
     Or,
     Release,
     Until,
@@ -38,6 +41,11 @@ class Limit:
     start: float
     end: float
     firm: bool
+
+
+def settings(result: "Result") -> dict[str, Any]:
+    """The tables of the result's study, with only the keys that were given."""
+    return tomllib.loads(result.study)
 
 
 def bound_clauses(result: "Result") -> dict[str, Formula]:
@@ -93,10 +101,19 @@ class _Walk:
                 yield from self._within(formula).limits(operand)
             case Eventually(_, operand):
                 yield from replace(self._within(formula), firm=False).limits(operand)
+                if self.firm and isinstance(operand, Always):
+                    yield from self._settled(formula.interval, operand)
             case Until(_, left, right) | Release(_, left, right):
                 below = replace(self._within(formula), firm=False)
                 yield from replace(below, start=self.start).limits(left)
                 yield from below.limits(right)
+
+    def _settled(self, by: Interval, stay: Always) -> Iterator[Limit]:
+        """What ``eventually[by] stay`` demands however early or late its instant is chosen."""
+        length = math.inf if stay.interval.end is None else stay.interval.end - stay.interval.start
+        if by.end is not None and by.end - by.start <= length:
+            overlap = replace(self, start=self.start + by.end, end=self.end + by.start)
+            yield from overlap.limits(stay)
 
     def _within(self, formula: Always | Eventually | Until | Release) -> "_Walk":
         window, last = formula.interval, self.horizon - _reach(formula.children)
