@@ -21,11 +21,13 @@ from andes_mtl.control.bisimulation_error import (
     seen_states,
 )
 from andes_mtl.control.bisimulation_sdp import optimal_shape, verify
-from andes_mtl.errors import InputError
+from andes_mtl.errors import InputError, SolverError
 from andes_mtl.linear import Array, Indices, SwitchedModel
 
 #: The most states that may bear on the spec's signals.
 MAX_STATES = 150
+#: The largest |μ| T, well short of where its exponential overflows.
+_MAX_EXPONENT = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +154,10 @@ def bisimulate(
     Raises
     ------
     InputError
-        If more than `MAX_STATES` states bear on the signals.
+        If more than `MAX_STATES` states bear on the signals, or `mu` is out of range.
     """
+    if not abs(mu) * horizon <= _MAX_EXPONENT:
+        raise InputError(f"mu must lie within ±{_MAX_EXPONENT / horizon:g} 1/s, not {mu}")
     modes = [mode for mode in model.modes if mode.t0 <= horizon]
     rows = [model.signals.index(name) for name in signals]
     if (size := seen_states(modes, rows).sum()) > MAX_STATES:
@@ -170,6 +174,11 @@ def bisimulate(
         feasible = -2 * abscissa(error.A)
         # M grows without bound as μ nears its limit, so keep a distance from it.
         rate = mu if mu < feasible - 0.01 / horizon else feasible - 0.5 / horizon
+        if rate * horizon < -_MAX_EXPONENT:
+            raise InputError(
+                f"the mode from {mode.t0:g} s grows at {-feasible / 2:.3g} 1/s, which is too fast "
+                f"for any bisimulation function over {horizon:g} s"
+            )
         if rate != mu:
             warnings.append(
                 f"the mode from {mode.t0:g} s allows only mu < {round(feasible, 6) + 0:.3g}, "
@@ -188,9 +197,15 @@ def _stage(
     if not len(error.A):
         return Stage(start, stop, mu, 0.0, error.project, error.lift, error.C)
     carried = error.project @ before.axes if before else None
-    M = optimal_shape(error, mu, carried)
-    verify(error, mu, M)
-    root = cholesky(M)
+    try:
+        M = optimal_shape(error, mu, carried)
+        verify(error, mu, M)
+        root = cholesky(M)
+    except np.linalg.LinAlgError as failure:
+        raise SolverError(
+            f"no bisimulation function was found for the mode from {start:g} s ({failure}); "
+            "try a lower mu, or covariance margins with initial = 0"
+        ) from failure
     if carried is not None:
         root /= np.linalg.norm(root @ carried, 2)
     axes, alpha = solve_triangular(root, np.eye(len(M))), float(np.sum((root @ error.S) ** 2))

@@ -8,12 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import matrix_balance, null_space, schur, solve_continuous_lyapunov
 
-from andes_mtl.linear.model import Array, Mode
-
-Mask = NDArray[np.bool_]
+from andes_mtl.control.demands import Mask
+from andes_mtl.linear import Array, Mode
 
 #: The weight of the inputs and of the event, beside the noise, in what excites the error.
 _OTHER_CAUSES = 1e-3
@@ -52,7 +50,7 @@ def upstream(A: Array, states: Mask) -> Mask:
 def seen_states(modes: Sequence[Mode], rows: Sequence[int]) -> Mask:
     """The states that can carry an error to the signals in `rows`, by the pattern of zeros."""
     read = np.any([m.C[list(rows)].any(axis=0) for m in modes], axis=0)
-    return upstream(sum(np.abs(m.A) for m in modes), read) & ~known_states(modes)
+    return upstream(np.abs([m.A for m in modes]).sum(axis=0), read) & ~known_states(modes)
 
 
 def error_dynamics(
@@ -64,7 +62,7 @@ def error_dynamics(
     slow for `mu` are taken out: the rest do no harm, and are hard to tell from rounding.
     """
     seen = seen_states(modes, rows)
-    plants = [(m.A[np.ix_(seen, seen)], m.C[np.ix_(rows, seen)], m.S[seen]) for m in modes]
+    plants = [(m.A[np.ix_(seen, seen)], m.C[list(rows)][:, seen], m.S[seen]) for m in modes]
     pushes = np.hstack([np.column_stack([m.B, m.d])[seen] for m in modes])
     causes, size = _causes_and_sizes(plants, pushes, horizon)
     embed = np.eye(len(seen))[seen]
@@ -90,23 +88,30 @@ def _causes_and_sizes(
     drifts = [
         A - max(0, abscissa(A)) * np.eye(len(A)) - np.eye(len(A)) / horizon for A, *_ in plants
     ]
-    noisy, pushed = (by_effect(C.T, sum(gramian(A, B) for A in drifts)) for B in (S, pushes))
-    observed = sum(gramian(A.T, np.where(noisy.any(axis=0), noisy, pushed)) for A in drifts)
-    noise = np.trace(S.T @ observed @ S)
-    others = by_effect(pushes, observed) * np.sqrt(_OTHER_CAUSES / pushes.shape[1])
-    causes = np.hstack([S / np.sqrt(noise) if noise > 0 else S, others])
 
-    variance = np.diag(sum(gramian(A, causes) for A in drifts))
-    moved = upstream(sum(np.abs(A.T) for A in drifts), causes.any(axis=1)) & (variance > 0)
+    def reached(columns: Array) -> Array:
+        return np.sum([gramian(A, columns) for A in drifts], axis=0)
+
+    noisy, pushed = by_effect(C.T, reached(S)), by_effect(C.T, reached(pushes))
+    signals = np.where(noisy.any(axis=0), noisy, pushed)
+    observed = np.sum([gramian(A.T, signals) for A in drifts], axis=0)
+    noise = np.trace(S.T @ observed @ S)
+    others = by_effect(pushes, observed) / np.sqrt(pushes.shape[1])
+    S = S / np.sqrt(noise) if noise > 0 else S
+    causes = np.hstack([S, others])
+
+    variance = np.diag(reached(causes))
+    moved = upstream(np.abs(drifts).sum(axis=0).T, np.abs(causes).sum(axis=1) > 0) & (variance > 0)
     # A state that nothing moves is given the size at which it would begin to matter.
     visibility = np.abs(np.diag(observed))
-    matters = _OTHER_CAUSES / np.where(visibility > 0, visibility, 1.0)
-    return causes, np.sqrt(np.where(moved, variance, matters))
+    matters = 1 / np.where(visibility > 0, visibility, 1.0)
+    size = np.sqrt(np.where(moved, variance, matters))
+    return np.hstack([S, np.sqrt(_OTHER_CAUSES) * others]), size
 
 
 def _visible(A: Array, H: Array, slow: float) -> Array:
     """Orthonormal rows that vanish on the directions that ``H`` never sees, slow or structural."""
-    kept = upstream(A, H.any(axis=0))
+    kept = upstream(A, np.abs(H).sum(axis=0) > 0)
     if not kept.any():
         return np.empty((0, len(A)))
     A, H = A[np.ix_(kept, kept)], H[:, kept]

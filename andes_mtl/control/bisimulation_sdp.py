@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 from andes_mtl.control.bisimulation_error import ErrorDynamics, by_effect, gramian
 from andes_mtl.errors import SolverError
-from andes_mtl.linear.model import Array
+from andes_mtl.linear import Array
 
 #: The weight of each further signal beside the first. Without it their margins have no bound.
 _OTHER_SIGNALS = 1e-2
@@ -36,13 +36,15 @@ def optimal_shape(error: ErrorDynamics, mu: float, carried: Array | None = None)
     should hold it, which takes the place of the bound on ``tr(SᵀMS)``.
     """
     n = len(error.A)
-    if carried is not None and _proven_rate(error.A, M := np.linalg.inv(carried @ carried.T)) > mu:
-        return M
+    if carried is not None:
+        inherited = _symmetric(np.linalg.inv(carried @ carried.T).astype(float))
+        if _proven_rate(error.A, inherited) > mu:
+            return inherited
     drift = error.A + mu / 2 * np.eye(n)
     W = gramian(drift, np.hstack([error.causes, np.sqrt(_EXCITED) * np.eye(n)]))
     weights = np.where(np.arange(len(error.C)) == 0, 1.0, _OTHER_SIGNALS)
     signals = by_effect(error.C.T, W) * np.sqrt(weights)
-    R = signals @ signals.T + _OBSERVED * np.diag(1 / np.diag(W))
+    R = signals @ signals.T + _OBSERVED * np.eye(n)
     # In the coordinates ξ = F ζ the Gramian is I, so tr(SᵀMS) = tr Q, and Ā is triangular.
     root = cholesky(W, lower=True)
     triangle, rotation = schur(solve(root, drift @ root))
@@ -69,7 +71,7 @@ def _least_margin(T: Array, R: Array, carried: Array | None) -> Array:
         else:
             levels, directions = np.linalg.eigh(carried.T @ M @ carried)
             excess, axes = np.log(np.maximum(levels, 1)), carried @ directions
-            size, by_L = _CONTAINED * excess @ excess, 0
+            size, by_L = _CONTAINED * excess @ excess, np.zeros_like(L)
             by_M += 2 * _CONTAINED * (axes * excess / np.maximum(levels, 1)) @ axes.T
         by_Q = _lyapunov(T, by_M, "N", "T")
         by_L += 2 * (by_Q @ L + _STRICT * np.trace(by_Q) / n * L)

@@ -19,9 +19,9 @@ def saturation(limits: "Limits") -> tuple[Array, Array, Array, Array, Array]:
     return limits.lower, limits.upper, limits.jump, -limits.taken, limits.given
 
 
-def stored(axes: str, kind: type = float) -> Any:
+def stored(axes: str, kind: type = float) -> dict[str, Any]:
     """Declare an array of a law by the names of its axes. Equal names must have equal lengths."""
-    return field(metadata={"axes": axes.split(), "kind": kind})
+    return {"axes": axes.split(), "kind": kind}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,11 @@ class Law(ABC):
     #: Whether the policy reads the states, and not only the signals.
     needs_states: ClassVar[bool]
 
-    lowest: Array = stored("steps inputs")
-    highest: Array = stored("steps inputs")
-    largest_change: Array = stored("inputs")
-    least_sum: Array = stored("inputs")
-    greatest_sum: Array = stored("inputs")
+    lowest: Array = field(metadata=stored("steps inputs"))
+    highest: Array = field(metadata=stored("steps inputs"))
+    largest_change: Array = field(metadata=stored("inputs"))
+    least_sum: Array = field(metadata=stored("inputs"))
+    greatest_sum: Array = field(metadata=stored("inputs"))
 
     def __post_init__(self) -> None:
         lengths: dict[str, int] = {}

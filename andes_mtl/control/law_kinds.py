@@ -1,7 +1,7 @@
 """The two feedback laws as they run. Neither needs a model or a solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,10 @@ class TrackingLaw(Law):
     kind = "tracking"
     needs_states = False
 
-    setpoints: Array = stored("steps inputs")
-    planned: Array = stored("steps measures")
-    gain: Array = stored("inputs measures")
-    measured: Indices = stored("measures", int)
+    setpoints: Array = field(metadata=stored("steps inputs"))
+    planned: Array = field(metadata=stored("steps measures"))
+    gain: Array = field(metadata=stored("inputs measures"))
+    measured: Indices = field(metadata=stored("measures", int))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,14 +65,14 @@ class LibraryLaw(Law):
     kind = "library"
     needs_states = True
 
-    points: Array = stored("plans places k")
-    setpoints: Array = stored("plans places inputs")
-    roots: Array = stored("modes k states")
-    mode: Indices = stored("steps", int)
-    place: Indices = stored("steps", int)
-    reach: Indices = stored("plans steps", int)
-    ball: Array = stored("steps")
-    neighbourhood: Array = stored("steps")
+    points: Array = field(metadata=stored("plans places k"))
+    setpoints: Array = field(metadata=stored("plans places inputs"))
+    roots: Array = field(metadata=stored("modes k states"))
+    mode: Indices = field(metadata=stored("steps", int))
+    place: Indices = field(metadata=stored("steps", int))
+    reach: Indices = field(metadata=stored("plans steps", int))
+    ball: Array = field(metadata=stored("steps"))
+    neighbourhood: Array = field(metadata=stored("steps"))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,7 +92,7 @@ class LibraryLaw(Law):
 
     def _unlimited(self, runs: int) -> Policy:
         plan, lead = np.zeros((2, runs), int)
-        settled = np.zeros(runs, bool)
+        settled = np.ones(runs, bool)
 
         def policy(step: int, signals: Array, states: Array) -> Array:
             self._require(
@@ -100,9 +100,9 @@ class LibraryLaw(Law):
                 f"it reads {self.roots.shape[2]} states, and the model has {states.shape[1]}",
             )
             x, place = states @ self.roots[self.mode[step]].T, self.place[step]
-            if step == 0:  # the first plan whose initial ball holds the run
+            if step == 0:  # the first plan whose initial ball holds the run, or else the first
                 inside = np.linalg.norm(x[:, None] - self.points[:, place], axis=2) <= self.ball[0]
-                plan[:], settled[:] = inside.argmax(axis=1), inside.any(axis=1)
+                plan[:] = inside.argmax(axis=1)
             elif self.mode[step] != self.mode[step - 1]:
                 lead[:] = 0
             distance = np.linalg.norm(x - self.points[plan, place + lead], axis=1)

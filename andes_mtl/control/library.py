@@ -21,7 +21,7 @@ from andes_mtl.control.limits import Limits
 from andes_mtl.control.planner import Plan, Planner
 from andes_mtl.control.problem import Problem
 from andes_mtl.errors import InputError
-from andes_mtl.linear import Array
+from andes_mtl.linear import Array, Indices
 
 MAX_PLANS = 100
 #: The default ϱ, as a share of the horizon.
@@ -86,10 +86,9 @@ class Library:
     ) -> tuple[LibraryLaw, dict[str, Any], tuple[str, ...]]:
         """The law, its notes and its warnings. ``plan(x0)`` plans as `nominal` was planned."""
         problem, system = self.problem, self.problem.system
-        root = self.function.stages[0].root
         started = [
             (system.model.x0, nominal),
-            *spread_plans(system, nominal, root, problem.plans - 1, plan),
+            *spread_plans(system, nominal, problem.plans - 1, plan),
         ]
         lead = self._lead if only_tightens(planner.demands) else 0
         tracks = [self._tracks(span, lead, started, offset) for span in self._spans]
@@ -111,7 +110,7 @@ class Library:
         return self._law(tracks), notes, (short,) if len(started) < problem.plans else ()
 
     def _tracks(
-        self, span: Array, lead: int, started: list[tuple[Array, Plan]], offset: Array | None
+        self, span: Indices, lead: int, started: list[tuple[Array, Plan]], offset: Array | None
     ) -> list[_Track]:
         """Each plan's track over the steps of one mode. ϱ is shorter than the mode."""
         system, stop = self.problem.system, int(span[-1]) + 1
@@ -120,7 +119,7 @@ class Library:
         for x0, plan in started:
             states, setpoints = system.states(plan.setpoints, x0), plan.setpoints[span[0] : stop]
             states, end = states[span[0] : stop + 1], states[stop]
-            more = longer and extension(self.problem, longer, plan, stop, end, offset)
+            more = extension(self.problem, longer, plan, stop, end, offset) if longer else None
             if longer and more is not None:
                 states = np.vstack([states[:-1], longer.states(more, end)])
                 setpoints = np.vstack([setpoints, more])
@@ -153,7 +152,8 @@ class Library:
         timeline, stages = self.problem.system.timeline, self.function.stages
         k = max(len(stage.root) for stage in stages)
         roots = np.array([_padded(stage.root, k) for stage in stages])
-        points, setpoints, place, reach = [], [], [], []
+        points: list[Array] = []
+        setpoints, place, reach = [], [], []
         for span, mode in zip(self._spans, tracks, strict=True):
             length, root = max(len(track.setpoints) for track in mode), roots[self._mode[span[0]]]
             place.append(sum(part.shape[1] for part in points) + np.arange(len(span)))

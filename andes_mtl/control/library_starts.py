@@ -19,7 +19,7 @@ Started = tuple[Array, Plan]
 
 
 def spread_plans(
-    system: SampledModel, nominal: Plan, root: Array, count: int, plan: Callable[[Array], Plan]
+    system: SampledModel, nominal: Plan, count: int, plan: Callable[[Array], Plan]
 ) -> list[Started]:
     """Up to `count` starts and their plans, spread towards the spec's limits as far as is feasible.
 
@@ -27,12 +27,10 @@ def spread_plans(
     ----------
     nominal : Plan
         The plan from the model's own start.
-    root : (k, states) array
-        ``M = rootᵀ root`` in the first mode.
     plan : callable
         From a start to its plan. It raises `Infeasible` if there is none.
     """
-    pushes = list(_pushes(system, nominal, root))
+    pushes = list(_pushes(system, nominal))
     claims = np.outer(np.arange(1, len(pushes) + 1) ** -_FAVOUR, 1 / np.arange(1, count + 1))
     winners = np.argsort(-claims, axis=None, kind="stable")[:count] // max(count, 1)
     found: list[Started] = []
@@ -41,33 +39,31 @@ def spread_plans(
     return found
 
 
-def _pushes(system: SampledModel, nominal: Plan, root: Array) -> Iterator[Array]:
+def _pushes(system: SampledModel, nominal: Plan) -> Iterator[Array]:
     """For each limit of the spec, a change of the start that takes its signal about that far.
 
     It is what one step's pulse in an input leaves behind: of the inputs, the one that disturbs the
-    rest of the state least. The nearer side of the first signal comes first, then the nearer limits.
+    other limits least. The nearer side of the first signal comes first, then the nearer limits.
     """
-    idle = np.zeros_like(nominal.setpoints)
-    if not nominal.floors or not idle.size:
+    idle, x0 = np.zeros_like(nominal.setpoints), system.model.x0
+    floors = np.max([*nominal.floors.values()], axis=0) if nominal.floors else np.empty((0, 1))
+    if not idle.size or not np.isfinite(floors).any():
         return
-    floors = np.max([*nominal.floors.values()], axis=0)
-    pulses = system.step_leaps[0].Gamma[-len(system.model.states) :, :-1].T
-    free = system.respond(idle)
-    echoes = np.array([system.respond(idle, system.model.x0 + pulse) - free for pulse in pulses])
-    sizes = np.linalg.norm(pulses @ root.T, axis=1)
-    values = nominal.weights @ nominal.outputs.T
-    limited = [a for a in range(len(floors)) if np.isfinite(floors[a]).any()]
-    rooms = {a: np.abs(values[a, 0] - floors[a][np.isfinite(floors[a])]).max() for a in limited}
-    limited = [a for a in limited if rooms[a] > 0 and (echoes @ nominal.weights[a]).any()]
-    nearness = {a: np.min(values[a] - floors[a]) / rooms[a] for a in limited}
-    sides = [a for a in limited if np.array_equal(*np.abs(nominal.weights[[a, limited[0]]]))]
+    values, applies = nominal.weights @ nominal.outputs.T, np.isfinite(floors)
+    room = np.where(applies, np.abs(values[:, :1] - floors), 0).max(axis=1)
+    pulses = system.step_leaps[0].Gamma[-len(x0) :, :-1].T
+    moved = np.array([system.respond(idle, x0 + pulse) for pulse in pulses]) - system.respond(idle)
+    echoes = nominal.weights @ moved.swapaxes(1, 2) / np.where(room > 0, room, np.inf)[:, None]
+    peaks = np.take_along_axis(echoes, np.abs(echoes).argmax(axis=2)[..., None], axis=2)[..., 0]
+    disturbance = np.linalg.norm(np.abs(echoes * applies).max(axis=2), axis=1, keepdims=True)
+    purity = np.abs(peaks) / np.where(disturbance > 0, disturbance, np.inf)
+    limits = np.flatnonzero(purity.any(axis=0)).tolist()
+    nearness = {a: np.min(values[a] - floors[a]) / room[a] for a in limits}
+    sides = [a for a in limits if np.array_equal(*np.abs(nominal.weights[[a, limits[0]]]))]
     first = min(sides, key=nearness.__getitem__, default=None)
-    for a in sorted(limited, key=lambda a: (a != first, nearness[a])):
-        echo = echoes @ nominal.weights[a]
-        peaks = echo[np.arange(len(echo)), np.abs(echo).argmax(axis=1)]
-        best = np.argmax(np.abs(peaks) / np.where(sizes > 0, sizes, np.inf))
-        if peaks[best]:
-            yield -rooms[a] / peaks[best] * pulses[best]
+    for a in sorted(limits, key=lambda a: (a != first, nearness[a])):
+        best = np.argmax(purity[:, a])
+        yield -pulses[best] / peaks[best, a]
 
 
 def _along(x0: Array, push: Array, count: int, plan: Callable[[Array], Plan]) -> list[Started]:

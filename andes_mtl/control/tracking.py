@@ -24,6 +24,8 @@ from andes_mtl.linear import Array
 
 #: The share of the risk that is set aside for inputs meeting their limits.
 _SATURATION_SHARE = 0.05
+#: Taking a reserve from a limit rounds, and that must not eat into the reserve.
+_ROUNDING = 1e-9
 
 
 class Tracking:
@@ -91,7 +93,8 @@ class Tracking:
     def _reserve(self, gain: Array) -> Array:
         """How much of each size, change and running sum feedback needs, by a union bound."""
         sigma, _, reach = self._errors(gain).along(self._efforts)
-        return self._by_step(self._k * sigma + reach)
+        reserve = self._by_step(self._k * sigma + reach)
+        return reserve + _ROUNDING * (reserve + 1) * (reserve > 0)
 
     def _claim(self, gain: Array) -> float:
         """The largest share of a limit that the reserve takes."""
@@ -134,7 +137,7 @@ class Tracking:
 
     @cached_property
     def notes(self) -> dict[str, Any]:
-        """The gain, the loop's stability and the effort that noise draws from it, as JSON values."""
+        """The gain, the loop's stability and its effort under noise, as JSON values."""
         problem, names = self.problem, self.problem.system.model.inputs
         sigma = self._by_step(self.uncertainty.along(self._efforts)[0])[0]
         rms = effort(sigma, problem.inputs, problem.cost, problem.system.timeline.step)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from andes_mtl.control.demands import Mask
 from andes_mtl.control.limits import Limits
 from andes_mtl.control.problem import Problem
 from andes_mtl.control.tracking_stability import SampledPlant
@@ -65,13 +66,14 @@ def designed_gain(
     steps = max(_CLOSING_STEPS, round(_CLOSING_TIME / step))
     history = plants[0].step_response(max(problem.system.timeline.steps, steps))
     share = np.sqrt(_capacity(limits, steps) / [each.weight for each in problem.inputs])
-    share *= _stamina(history[steps - 1] * share, history[len(history) // 2 :].mean(axis=0) * share)
+    share *= _lasting(history * share)
     response = history[steps - 1] * share
     size = np.linalg.norm(response, axis=1)
     if not size.all():
         raise InputError(
             f"no input that is free to move acts on {problem.measure[np.argmin(size)]} within "
-            f"{steps * step:g} s, so no gain can be designed; measure another signal, or set the gain"
+            f"{steps * step:g} s, so no gain can be designed (storage needs room both to charge "
+            "and to discharge); measure another signal, or set the gain"
         )
     # The least-cost inputs that undo a gap. Nearly parallel measurements count as one.
     gain = share[:, None] * np.linalg.pinv(response / size[:, None], rtol=0.1) / size
@@ -93,16 +95,17 @@ def _is_robust(plant: SampledPlant, gain: Array) -> bool:
     return not any(plant.is_destabilised(plant.moduli(*trial)) for trial in trials)
 
 
-def _stamina(early: Array, late: Array) -> Array:
-    """How well each input's early effect lasts, relative to the best; 1 for all if none lasts.
+def _lasting(history: Array) -> Mask:
+    """The inputs whose step response (steps, measures, inputs) lasts, beside that of the best.
 
     A wind farm only lends its rotors' energy, and takes it back just when the plan has no room.
     """
-    size = np.linalg.norm(early, axis=1, keepdims=True)
-    early, late = (x / np.where(size > 0, size, np.inf) for x in (early, late))
-    square = np.sum(early**2, axis=0)
-    lasting = np.maximum(np.sum(early * late, axis=0), 0) / np.where(square > 0, square, np.inf)
-    return lasting / lasting.max() if lasting.any() else np.ones_like(lasting)
+    scale = np.abs(history).max(axis=(0, 2))[:, None]
+    history = history / np.where(scale > 0, scale, np.inf)
+    peak = np.linalg.norm(history, axis=1).max(axis=0)
+    late = np.linalg.norm(history[len(history) * 3 // 4 :].mean(axis=0), axis=0)
+    kept = late / np.where(peak > 0, peak, np.inf)
+    return kept >= kept.max() / 2
 
 
 def _capacity(limits: Limits, steps: int) -> Array:

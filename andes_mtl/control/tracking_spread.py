@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from andes_mtl.control.bisimulation_error import Mask
+from andes_mtl.control.demands import Mask
 from andes_mtl.linear import Array, Leap, SampledModel, Spread
 from andes_mtl.linear.leap import compressed
 
@@ -14,8 +14,8 @@ from andes_mtl.linear.leap import compressed
 class Loop:
     """A sampled model under ``v = −gain · (error of the measured signals)``, held for each step.
 
-    Its state is the model's error, the last v and the sum of all v. Its outputs are the model's,
-    then each input's v, the change of v since the step before, and the sum of v with this step's.
+    Its efforts are each input's v, its change since the step before, and its running sum. Its state
+    is the model's error and the efforts; its outputs are the model's and the efforts.
     ``free`` (steps, inputs) marks where an input's delay is over.
     """
 
@@ -32,7 +32,7 @@ class Loop:
         """
         system, p = self.system, len(self.gain)
         n, rows, width = len(system.model.states), len(weights), system.timeline.checks_per_step
-        F = np.pad(np.zeros((n, 0)) if start is None else start, ((0, 2 * p), (0, 0)))
+        F = np.pad(np.zeros((n, 0)) if start is None else start, ((0, 3 * p), (0, 0)))
         before = np.zeros((rows, F.shape[1]))
         variance, lagged = [], []
         leaps: dict[tuple[Leap, bytes], tuple[Array, Array]] = {}
@@ -46,12 +46,8 @@ class Loop:
             variance.append(np.vecdot(y, y))
             lagged.append(np.vecdot(y[:-1], y[1:]))
             before = y[-1]
-        # At the horizon the last setpoint still holds, and so do its change and its sum.
-        end, shown = system.segments[-1], len(system.outputs)
-        held = np.hstack([end.C, end.D[:, :-1]]) @ F[: n + p]
-        last = weights[:, :shown] @ held + np.where(
-            weights[:, shown:].any(axis=1)[:, None], before, 0
-        )
+        end = system.segments[-1]  # at the horizon the last setpoint still holds
+        last = weights @ np.vstack([end.C @ F[:n] + end.D[:, :-1] @ F[n : n + p], F[n:]])
         variance.append(np.vecdot(last, last)[None])
         lagged.append(np.vecdot(before, last)[None])
         return Spread(np.vstack(variance).T, np.vstack(lagged)[1:].T)
@@ -59,12 +55,12 @@ class Loop:
     def _closed(self, leap: Leap, free: Mask, weights: Array) -> tuple[Array, Array]:
         """The maps from the loop's state, and from the noise, to a step's rows and next state."""
         n, p, shown = leap.Phi.shape[1], len(self.gain), len(self.system.outputs)
-        e, last, total = np.split(np.eye(n + 2 * p), [n, n + p])
+        e, last, _, total = np.split(np.eye(n + 3 * p), [n, n + p, n + 2 * p])
         sensed = list(self.measured)
         v = -(self.gain * free[:, None]) @ (leap.Phi[sensed] @ e + leap.Gamma[sensed, :p] @ last)
         moved = np.hstack([leap.Phi @ e + leap.Gamma[:, :p] @ v, leap.G])
         effort = np.pad(np.vstack([v, v - last, total + v]), ((0, 0), (0, leap.G.shape[1])))
         y = moved[:-n].reshape(-1, shown, moved.shape[1])
         rows = weights[:, :shown] @ y + weights[:, shown:] @ effort
-        both = np.vstack([*rows, moved[-n:], effort[:p], effort[2 * p :]])
-        return both[:, : n + 2 * p], both[:, n + 2 * p :]
+        both = np.vstack([*rows, moved[-n:], effort])
+        return both[:, : n + 3 * p], both[:, n + 3 * p :]

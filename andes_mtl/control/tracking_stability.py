@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from andes_mtl.control.bisimulation_error import Mask, seen_states
+from andes_mtl.control.bisimulation_error import seen_states
+from andes_mtl.control.demands import Mask
 from andes_mtl.linear import Array, SampledModel
 
 #: Growth slower than this, in 1/s, is the rounding of a unit eigenvalue, such as an angle's.
@@ -64,7 +65,7 @@ class SampledPlant:
         return len(closed) > len(opened) or bool((closed > _NO_WORSE * opened[: len(closed)]).any())
 
     def step_response(self, steps: int) -> Array:
-        """The measured signals (steps, measures, inputs) at the end of each step of a unit input."""
+        """The measured signals (steps, measures, inputs) after each step of a unit input."""
         x, response = np.zeros_like(self.Gamma), []
         for _ in range(steps):
             x = self.Phi @ x + self.Gamma
@@ -84,7 +85,7 @@ def sampled_plants(system: SampledModel, measured: Sequence[int], free: Mask) ->
     for q, *moving in np.unique(np.column_stack([mode_of, free]), axis=0):
         mode = model.modes[q]
         AB = np.hstack([mode.A[np.ix_(seen, seen)], mode.B[seen]])
-        C, D = mode.C[np.ix_(measured, seen)], mode.D[list(measured)]
+        C, D = mode.C[list(measured)][:, seen], mode.D[list(measured)]
         key = (AB.tobytes(), C.tobytes(), D.tobytes(), *moving)
         if key not in plants:
             leap = expm(np.pad(AB, ((0, len(moving)), (0, 0))) * timeline.step)[:n]

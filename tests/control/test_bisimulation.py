@@ -128,6 +128,17 @@ def test_hidden_zero_eigenvalues_a_ramp_and_units_change_nothing():
     assert not found.starts(rng, 5)[:, 10].any()
 
 
+def test_a_small_change_of_mode_costs_little_margin():
+    plain = reduced_model(ramp=True)
+    drift = 1 + 0.02 * np.random.default_rng(0).normal(size=(3, 11, 1))
+    modes = tuple(replace(m, A=m.A * rows) for m, rows in zip(plain.modes, drift, strict=True))
+    same, changed = (
+        margins(bisimulate(m, m.signals, 10, risk=0.05), [10])
+        for m in (plain, replace(plain, modes=modes))
+    )
+    assert changed == pytest.approx(same, rel=0.1)
+
+
 def test_a_state_that_only_a_later_mode_sees_is_kept():
     hidden, coupled = np.array([[-1.0, 0], [0, 0]]), np.array([[-1.0, 5], [0, -1]])
     model = model_of((0, hidden, [[0.0], [1]]), (2, coupled, [[0.0], [0]]), C=[[1, 0]])
