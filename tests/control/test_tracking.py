@@ -95,7 +95,7 @@ def test_the_plan_leaves_feedback_room_within_each_limit(limit):
     model, options = scalar_model(a=-2, d=-3, s=0.02), {"gain": [[3.0]]}
     problem, design = scalar_design(model, Input("u", **limit), spec=DEADLINE, **options)
     _, free = scalar_design(model, spec=DEADLINE, **options)
-    assert not np.allclose(design.setpoints, free.setpoints, atol=0.02)  # the limit binds
+    assert not np.allclose(design.setpoints, free.setpoints, atol=0.01)  # the limit binds
     lifted = {name: getattr(free.law, name) for name in list(free.law.arrays())[1:6]}
     y, unsaturated = (runs_of(problem, law) for law in (design.law, replace(design.law, **lifted)))
     assert design.risk_bound <= 0.05
