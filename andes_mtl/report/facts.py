@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from andes_mtl.study.sweeps import Sweep
 
 RUNS = {"uncontrolled": "Uncontrolled", "linear": "Planned", "nonlinear": "ANDES"}
-_SETS = {"linear": "Linear runs", "nonlinear": "ANDES runs"}
+_SETS = {"linear": "linear", "nonlinear": "ANDES"}
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ def clause_table(result: "Result", clauses: Mapping[str, Formula]) -> list[Colum
         table.append(Column("Binds", [times(result.binding.get(n, ())) or "never" for n in names]))
     if result.diagnosis:
         conflict = result.diagnosis["conflict"]
-        cells = [times(conflict[n]) or "yes" if n in conflict else "no" for n in names]
+        cells = [times(conflict[n]) or "yes" if n in conflict else MISSING for n in names]
         blamed = frozenset(row for row, name in enumerate(names) if name in conflict)
-        table.append(Column("In conflict", cells, failing=blamed))
+        table.append(Column("Conflict found", cells, failing=blamed))
     return table
 
 
@@ -78,7 +78,8 @@ def findings(result: "Result") -> dict[str, str]:
         "Risk": f"at most {percent(result.risk_bound)} on the linear model; "
         f"{percent(result.risk)} allowed ({remark})"
     }
-    lines |= {_SETS[name]: _tally(tally) for name, tally in result.monte_carlo.items()}
+    for name, tally in result.monte_carlo.items():
+        lines[f"Monte Carlo, {_SETS[name]}"] = _tally(tally)
     proof = "optimal" if result.optimal else "feasible, not proven optimal"
     lines["Cost"] = f"{number(result.cost)} ({result.cost_kind}), {proof}"
     if result.feedback != "none":
@@ -96,7 +97,7 @@ def is_noisy(result: "Result") -> bool:
 
 def _tally(tally: "MonteCarlo") -> str:
     if not tally.runs:
-        return "none"
+        return "not run"
     low, high = tally.failure_interval
     rate = f"{percent(low)} to {percent(high)}" if low else f"at most {percent(high)}"
     diverged = f", {tally.diverged:,} diverged" if tally.diverged else ""
@@ -108,7 +109,7 @@ def _tally(tally: "MonteCarlo") -> str:
 
 def _feedback(result: "Result") -> str:
     spent = [
-        f"{number(tally.feedback_effort)} in the {_SETS[name].replace('Linear', 'linear')}"
+        f"{number(tally.feedback_effort)} in the {_SETS[name]} runs"
         for name, tally in result.monte_carlo.items()
         if tally.feedback_effort is not None
     ]

@@ -84,7 +84,7 @@ def draw_panel(ax: Axes, scene: Scene, panel: Panel) -> None:
     _draw_conflicts(ax, scene, panel)
     far = [limit for limit in limits if not view[0] <= limit.value <= view[1]]
     if far:
-        note = listed((f"{_relation(limit)} ({limits[limit]})" for limit in far), most=4)
+        note = listed(dict.fromkeys(f"{limits[x]} {_relation(x)}" for x in far), most=4)
         ax.set_title(f"Off the axis: {note}", loc="right", size="small", color=ink.RED, pad=12)
 
 
@@ -131,6 +131,7 @@ def _draw_inputs(
     ax: Axes, t: Array, values: dict[str, Array], drawstyle: str
 ) -> dict[str, ink.Style]:
     """The first few inputs as lines, whose styles are returned, and the rest as one band."""
+    ax.axhline(0, color=ink.GREY, lw=0.4)
     styles = dict(zip(values, ink.SERIES, strict=False))
     for name, style in styles.items():
         ax.plot(*thinned(t, values[name]), label=lettered(name), ds=drawstyle, lw=1.3, **style)
@@ -174,11 +175,12 @@ def _draw_family(ax: Axes, scene: Scene, panel: Panel) -> dict[str, Array]:
             low, high = np.minimum(low, y), np.maximum(high, y)
         ranges[run] = np.append(low, high)
         label = f"{ink.RUNS[run]['label']}: range of all {len(panel.members)}"
+        style = (ink.ENVELOPE if run == scene.main else ink.RUNS[run]) | {"label": label}
         if run == scene.main:
-            band(ax, t, low, high, ink.ENVELOPE | {"label": label})
+            band(ax, t, low, high, style)
         else:
             for edge in (low, high):
-                ax.plot(*thinned(t, edge), **ink.RUNS[run] | {"label": label})
+                ax.plot(*thinned(t, edge), **style)
     return ranges
 
 
@@ -205,8 +207,7 @@ def _limits_in(scene: Scene, panel: Panel) -> dict[Limit, str]:
 
 def _view(curves: dict[str, Array], limits: list[Limit]) -> Span:
     """The range of values to show: the curves, and the limits that they approach or break."""
-    finite = {run: y[np.isfinite(y)] for run, y in curves.items()}
-    extents = {run: [y.min(), y.max()] for run, y in finite.items() if len(y)}
+    extents = {run: [y.min(), y.max()] for run, y in curves.items()}
     wild = extents.pop("uncontrolled", []) if len(extents) > 1 else []
     shown = [value for extent in extents.values() for value in extent] or [0.0]
     if room := _STRAY * np.ptp([*shown, *(limit.value for limit in limits)]):
@@ -227,12 +228,13 @@ def _draw_limits(ax: Axes, scene: Scene, limits: dict[Limit, str]) -> None:
     """Those of the limits that lie within the axes' view, with their margins and labels."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     seen = [x for x in limits if bottom <= x.value <= top and x.start <= right and x.end >= left]
-    labelled, beyond = set(), _BEYOND * (right - left)
+    labelled: set[tuple[str, float]] = set()
+    beyond = _BEYOND * (right - left)
     for limit in seen[:_MOST_LIMITS]:
         start, end = max(limit.start, left), min(limit.end, right)
         during = max(limit.start, left - beyond), min(limit.end, right + beyond)
         style = ink.FIRM_LIMIT if limit.firm else ink.OTHER_LIMIT
-        point = {"marker": "v" if limit.upper else "^"} if start == end else {}
+        point: ink.Style = {"marker": "v" if limit.upper else "^"} if start == end else {}
         ax.plot([start, end], [limit.value] * 2, solid_capstyle="butt", **style, **point)
         t, margin = scene.curve("margin", limit.signal, during)
         if margin.any():
@@ -268,7 +270,7 @@ def _frame(ax: Axes, scene: Scene, label: str, during: Span | None = None) -> No
     """The axes' labels and grid, and a numbered line at each mode switch."""
     start, end = during or (0, scene.horizon)
     ax.set(xlim=(start, end), xlabel="Time (s)", ylabel=label)
-    ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
+    ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 5))
     ax.grid(axis="y", color=ink.PALE, lw=0.4)
     ax.set_axisbelow(True)
     switches = {n: e.t0 for n, e in enumerate(scene.events, 1) if e.t0 and start <= e.t0 <= end}
@@ -284,7 +286,9 @@ def _frame(ax: Axes, scene: Scene, label: str, during: Span | None = None) -> No
 
 
 def _axis_label(name: str, unit: str) -> str:
-    return f"{lettered(name, 24)} ({lettered(unit) or 'model units'})"
+    """The name and the unit, on two lines if one would be longer than a small panel is high."""
+    parts = lettered(name, 24), f"({lettered(unit) or 'model units'})"
+    return (" " if sum(map(len, parts)) < 22 else "\n").join(parts)
 
 
 def _relation(limit: Limit) -> str:

@@ -88,9 +88,10 @@ def sweep_page(sweep: "Sweep") -> str:
 
 def _essentials(result: "Result", clauses: list[Column]) -> dict[str, Any]:
     names, *figures = clauses
+    formulas = [" ".join(text.split()) for text in result.spec.values()]
     return {
         "result": result,
-        "clauses": [names, Column("Formula", list(result.spec.values())), *figures],
+        "clauses": [names, Column("Formula", formulas), *figures],
         "findings": facts.findings(result),
         "inputs": facts.input_table(result),
     }

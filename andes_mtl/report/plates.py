@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from andes_mtl.study.sweeps import Sweep
 
 # Inches. Axes are placed by these, as a layout engine would draw each figure twice.
-_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND_ROW = 7.6, 0.72, 0.12, 0.32, 0.42, 0.17
+_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND_ROW = 7.6, 0.78, 0.12, 0.32, 0.42, 0.17
 _STYLE: dict[str, Any] = {
+    "font.family": "DejaVu Sans",
     "font.size": 8.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -120,7 +121,8 @@ def _laid_out(
 def _with_legend(figure: Figure) -> Figure:
     """The figure, made taller by one legend for all its axes, which stands below them."""
     handles, labels = ink.legend_entries(*figure.axes)
-    columns = int(np.clip(_WIDTH // (0.5 + 0.058 * max(map(len, labels))), 2, 5))
+    entry = 0.5 + 0.055 * max(map(len, labels))  # a handle and its letters, in inches
+    columns = int(np.clip(_WIDTH // entry, 2, 5))
     before, room = figure.get_figheight(), _LEGEND_ROW * -(-len(labels) // columns) + 0.1
     figure.set_figheight(after := before + room)
     for ax in figure.axes:
@@ -140,8 +142,8 @@ def _svg(figure: Figure, description: str) -> Markup:
     )
     body = text.getvalue().partition("</defs>")[2]
     body = re.sub(r'<g id="[^"]*">', "<g>", body)
-    body = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
-    body = re.sub(r"font-family: [^;\"]*;? ?", "", re.sub(r"\s*\n\s*", " ", body))
+    body = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
+    body = re.sub(r"\s*\n\s*", " ", body)
     width, height = 72 * figure.get_size_inches()
     start = Markup('<svg viewBox="0 0 {:.1f} {:.1f}" role="img" aria-label="{}">')
     return start.format(width, height, description) + Markup(body)  # Matplotlib escapes its texts

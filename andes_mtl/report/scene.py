@@ -22,6 +22,8 @@ Span = tuple[float, float]
 _RELINEARISED = "linearised again along the run"
 #: A run is near a limit within its margin and this share of the signal's range.
 _NEAR = 0.02
+#: A run that blows up is drawn no further than this, so that no arithmetic on it overflows.
+_HUGE = 1e30
 PICKED, _CLOSE_UPS = 4, 3
 
 
@@ -77,10 +79,9 @@ class Scene:
         if signal not in self.runs.get(run, ()):
             return np.empty(0), np.empty(0)
         t, y = self.runs[run]["t"].to_numpy(), self.runs[run][signal].to_numpy()
-        if during is None:
-            return t, y
-        kept = slice(*np.searchsorted(t, (during[0] - 1e-9, during[1] + 1e-9)))
-        return t[kept], y[kept]
+        start, end = during or (0, self.horizon)
+        kept = slice(*np.searchsorted(t, (start - 1e-9, end + 1e-9)))
+        return t[kept], np.clip(y[kept], -_HUGE, _HUGE)
 
     def panels(self) -> list[Panel]:
         """Frequency, and then the signals that the spec names."""
@@ -132,7 +133,8 @@ class Scene:
         if self.main == "uncontrolled":
             return []
         found: dict[tuple[str, bool], CloseUp] = {}
-        for limit in (limit for signal in signals for limit in self.limits[signal]):
+        limits = [limit for signal in signals for limit in self.limits[signal]]
+        for limit in sorted(limits, key=lambda limit: not limit.firm):
             key = limit.clause, limit.upper
             if key not in found and (close := self._close_up(limit)):
                 found[key] = close

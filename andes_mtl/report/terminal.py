@@ -48,7 +48,7 @@ def _joined(*paragraphs: Iterable[str]) -> str:
 
 def _wrapped(text: str, lead: str = "", indent: int = 0) -> str:
     return textwrap.fill(
-        plain(text),
+        plain(" ".join(text.split())),
         _WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * (indent or len(lead)),

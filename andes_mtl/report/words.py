@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from unicodedata import category
 
 MISSING = "-"
 
 
 def plain(text: str) -> str:
     """The text on one line, with whatever is not printable written as its escape."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or category(c) == "Zs" else ascii(c)[1:-1] for c in text)
 
 
 def shortened(text: str, length: int) -> str:
