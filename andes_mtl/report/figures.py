@@ -41,7 +41,7 @@ def plot_result(result: "Result", signals: str | Sequence[str] | None, ax: Any) 
 
         size = (8, 0.8 + 2.4 * len(panels))
         figure = plt.figure(figsize=size, layout="constrained")
-        given = list(figure.subplots(len(panels), squeeze=False, sharex=True).ravel())
+        given = list(figure.subplots(len(panels), squeeze=False).ravel())
         ax = given[0] if isinstance(signals, str) else np.array(given)
     elif signals is None:
         panels = panels[: len(given)]

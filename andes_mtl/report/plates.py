@@ -65,8 +65,10 @@ def setpoints_plate(scene: Scene) -> Markup:
 
 
 def sweep_plate(sweep: "Sweep") -> Markup:
-    """The nadirs, MW and MWh of the contingencies whose uncontrolled nadir is deepest."""
-    table = sweep.table.sort_values("nadir_before", key=abs, ascending=False).head(MOST_BARS)
+    """The nadirs, MW and MWh of the worst case, then of those with the deepest nadir."""
+    table = sweep.table.sort_values(["worst", "nadir_before"], key=abs, ascending=False).head(
+        MOST_BARS
+    )
     rows, met = np.arange(len(table)), table["status"] == "satisfied"
     with _styled("sweep"):
         figure, axes = _laid_out([(0.3 + 0.2 * len(table), 3)], left=1.9, gap=0.3)

@@ -174,3 +174,7 @@ def test_a_sweeps_page_links_to_each_report():
     ):
         assert words in shown.text
     assert "svg" not in Page(sweep_page(sweep(("failed",)))).tags
+
+
+def test_a_long_sweeps_figure_keeps_the_worst_case():
+    assert "Worst case" in Page(sweep_page(sweep(("satisfied",) * 60))).text
