@@ -67,8 +67,10 @@ class BranchSearch:
             return None
         free = program.simulate(np.zeros(program.unit.shape), conditions)
         core = program.solve(demands.floors() + tightening, conditions, free)
-        if core is None or demands.root == TRUE:
-            return core and Choice([], core, optimal=True, how="")
+        if core is None:
+            return None
+        if demands.root == TRUE:
+            return Choice([], core, optimal=True, how="")
         attempt = _Attempt(demands, program, tightening, conditions, free)
         chosen = attempt.favoured(core)
         if attempt.hopeless[chosen].any():

@@ -74,7 +74,8 @@ class Circuit:
 
     def substituted(self, root: int, leaves: Sequence[int | bool]) -> tuple["Circuit", int]:
         """A new circuit and root, in which leaf i is ``leaves[i]``: another leaf, or a constant."""
-        circuit, places = Circuit(), {}
+        circuit = Circuit()
+        places: dict[int, int] = {}
         for place in self.below(root):
             node = self.nodes[place]
             if isinstance(node, Gate):

@@ -1,10 +1,10 @@
 """What synthesis hands back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from andes_mtl.linear import Array, Policy, Starts
+from andes_mtl.control.law import Law
+from andes_mtl.linear import Array, Starts
 
 if TYPE_CHECKING:
     from andes_mtl.control.planner import Plan
@@ -33,7 +33,7 @@ class Design:
         For each clause, when the plan rides its tightened limit.
     added : tuple of str
         The members of families whose constraints had to be added.
-    law : callable or None
+    law : Law or None
         With feedback, ``law(runs)`` makes a policy.
     starts : callable or None
         Draws initial deviations for `andes_mtl.linear.simulate`.
@@ -51,7 +51,7 @@ class Design:
     optimal: bool
     binding: dict[str, list[tuple[float, float]]]
     added: tuple[str, ...] = ()
-    law: Callable[[int], Policy] | None = None
+    law: Law | None = None
     starts: Starts | None = None
     notes: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

@@ -107,8 +107,8 @@ class StateForm:
 
         self.gramian = np.zeros((len(self.kind), p + n, p + n))
         self.gramian[:, :p, :p] = np.eye(p) * unit[:, None] ** 2
-        for k, kind in enumerate(self.kind[:-1]):
-            self.gramian[k + 1, p:, p:] = advance[kind] @ self.gramian[k] @ advance[kind].T
+        for step, kind in enumerate(self.kind[:-1]):
+            self.gramian[step + 1, p:, p:] = advance[kind] @ self.gramian[step] @ advance[kind].T
         self.scale = np.sqrt(np.maximum(np.diagonal(self.gramian, axis1=1, axis2=2), 0))
 
         moved = self.scale[:, p:] > 0  # a state that no setpoint has reached needs no variable

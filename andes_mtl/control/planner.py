@@ -46,6 +46,8 @@ class Plan:
         What each clause, tightened and on the chosen branches, demands of ``weights @ outputs``.
     slack : (directions, instants) array
         The height above the highest floor and the guard. Infinite where there is no floor.
+    aim : (directions, 1) array
+        The guard in each direction, which the slack does not count.
     optimal : bool
         Whether it is proven that no plan with these margins costs less.
     branches : str
@@ -62,6 +64,7 @@ class Plan:
     weights: Array
     floors: dict[str, Array]
     slack: Array
+    aim: Array
     optimal: bool
     branches: str
     added: tuple[str, ...]
@@ -69,7 +72,7 @@ class Plan:
     def risk_around(self, outputs: Array) -> float:
         """The risk bound if these, and not the planned ones, are the noise-free outputs."""
         moved = self.weights @ (outputs - self.outputs).T
-        return self.margins.risk(self.weights, self.slack + moved)
+        return self.margins.risk(self.weights, self.slack + self.aim + moved)
 
     def binding(self, t: Array) -> dict[str, Spans]:
         """For each clause, the stretches of time in which the plan rides its tightened limit."""
@@ -174,6 +177,7 @@ class Planner:
             weights=weights,
             floors={name: f + raised for name, f in demands.clause_floors(found.chosen).items()},
             slack=slack,
+            aim=aim,
             optimal=found.optimal,
             branches=found.how,
             added=self.program.added,
@@ -226,7 +230,7 @@ class Planner:
                 plan = plan_at(k)
             except (Infeasible, SolverError) as error:
                 again = isinstance(error, Undecided) and isinstance(failure, Undecided)
-                high, plan, failure = k, None, error
+                high, guess, failure = k, -math.inf, error
                 if again:  # each further try could take the whole time limit
                     break
             else:
@@ -236,9 +240,9 @@ class Planner:
                     high, best, self._k = k, plan, k
                     if self._search.hasty or plan.risk_bound >= _RISK_USED * risk or not plan.cost:
                         break
+                guess = k + self._k_change(plan, uncertainty)
             if high - max(low, self._least_k - _K_TOLERANCE / 2) < _K_TOLERANCE:
                 break
-            guess = k + self._k_change(plan, uncertainty) if plan else -math.inf
             k = _next_k(guess, low, high, self._least_k)
         if best is None and isinstance(failure, SolverError):
             raise failure

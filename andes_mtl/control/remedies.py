@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from andes_mtl.control.problem import Input
 
@@ -61,7 +61,7 @@ class Growth:
 def grown(inputs: tuple[Input, ...], power: float, energy: float) -> tuple[Input, ...]:
     """The inputs with their MW and MWh multiplied. A limit of 0 stays 0, whatever the factor."""
 
-    def scaled(each: Input, key: str) -> float:
+    def scaled(each: Input, key: str) -> Any:
         limit = getattr(each, key)
         return limit and limit * (power if _UNITS[key] == "MW" else energy)
 

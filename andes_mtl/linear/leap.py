@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -45,15 +45,14 @@ class Leap:
         )
         return type(self)(Phi, Gamma, compressed(G))
 
-    @cached_property
-    def twice(self) -> Self:
-        return self.then(self)
+    def repeated(self, count: int, doublings: int = 4) -> list[Self]:
+        """Few leaps that together repeat this one ``count`` times, none over ``2**doublings``.
 
-    def repeated(self, count: int, doublings: int = 64) -> list[Self]:
-        """Few leaps that together repeat this one ``count`` times, none over ``2**doublings``."""
+        A doubling costs n³, so it pays only while it saves many applications.
+        """
         if count < 2 or doublings == 0:
             return [self] * count
-        return self.twice.repeated(count // 2, doublings - 1) + [self] * (count % 2)
+        return self.then(self).repeated(count // 2, doublings - 1) + [self] * (count % 2)
 
 
 def joined(leaps: Sequence[Leap]) -> Leap:

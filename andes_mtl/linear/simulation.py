@@ -52,6 +52,7 @@ def simulate(
         shift[:, : len(model.signals)] = offset
     if not callable(control):
         shift += sampled.respond(control)
+        leaps = _long_leaps(sampled)
     rng = np.random.default_rng(seed)
     size = int(np.clip(_CHUNK_SIZE // max(shift.size, 1), 1, _CHUNK_RUNS))
     for done in range(0, runs, size):
@@ -60,23 +61,27 @@ def simulate(
         if callable(control):
             y = _closed_loop(sampled, control(count), model.x0 + x, shift, rng)
         else:
-            y = _errors(sampled, x, rng)
+            y = _errors(sampled, leaps, x, rng)
         y += shift
         yield y
 
 
-def _errors(sampled: SampledModel, x: Array, rng: np.random.Generator) -> Array:
+def _long_leaps(sampled: SampledModel) -> list[Leap]:
+    """The whole horizon in few leaps, with the outputs on the way."""
+    doublings = int(np.clip(np.log2(_LEAP_ROWS / max(len(sampled.outputs), 1)), 0, _DOUBLINGS))
+    segments = sampled.segments[:-1]
+    return [leap for each in segments for leap in each.observed.repeated(len(each), doublings)]
+
+
+def _errors(sampled: SampledModel, leaps: list[Leap], x: Array, rng: np.random.Generator) -> Array:
     """Outputs less their noise-free values. No fixed setpoint changes that difference."""
-    (runs, n), outputs = x.shape, len(sampled.outputs)
-    doublings = int(np.clip(np.log2(_LEAP_ROWS / max(outputs, 1)), 0, _DOUBLINGS))
-    y = []
-    for segment in sampled.segments[:-1]:
-        for leap in segment.observed.repeated(len(segment), doublings):
-            after = _advance(leap, x, rng)
-            y.append(after[:, :-n].copy())
-            x = after[:, -n:]
+    (runs, n), y = x.shape, []
+    for leap in leaps:
+        after = _advance(leap, x, rng)
+        y.append(after[:, :-n].copy())
+        x = after[:, -n:]
     end = sampled.segments[-1]
-    return np.hstack([*y, x @ end.C.T]).reshape(runs, end.stop, outputs)
+    return np.hstack([*y, x @ end.C.T]).reshape(runs, end.stop, len(end.C))
 
 
 def _closed_loop(
