@@ -64,8 +64,8 @@ def _linearize(args: argparse.Namespace) -> int:
     model = mtl.linearize(_study(args))
     model.save(args.out)
     print(
-        f"Wrote {args.out}: {len(model.states)} states; inputs {', '.join(model.inputs) or 'none'}; "
-        f"{len(model.signals)} signals"
+        f"Wrote {args.out}. States: {len(model.states)}, inputs: {len(model.inputs)}, "
+        f"signals: {len(model.signals)}"
     )
     for mode in model.modes:
         print(f"  from {mode.t0:g} s: {mode.cause}")
@@ -105,7 +105,8 @@ def _sweep(args: argparse.Namespace) -> int:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    print(mtl.reproduce(args.out, progress=True).to_string(index=False))
+    table = mtl.reproduce(args.out, progress=True)
+    print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
     print(f"\nThe table and the figures are in {args.out}")
     return 0
 
