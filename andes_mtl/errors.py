@@ -24,7 +24,10 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
     names = {str(option).casefold(): str(option) for option in known}
     message = f"unknown {what} {str(name)!r}"
-    if nearest := get_close_matches(str(name).casefold(), names, n=3, cutoff=0.5):
+    wanted = str(name).casefold()
+    if nearest := get_close_matches(wanted, names, 4, 0.8) or get_close_matches(
+        wanted, names, 3, 0.5
+    ):
         return InputError(f"{message}; did you mean {' or '.join(names[n] for n in nearest)}?")
     if not names:
         return InputError(f"{message}; there is none to choose from")

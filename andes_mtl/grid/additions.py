@@ -63,7 +63,7 @@ def with_storage(
         fn=case.frequency,
         Sn=mw,
         En=mwh,
-        SOCinit=soc,
+        SOCinit=min(max(soc, 1e-9), 1 - 1e-9),  # ESD1 cannot start exactly on a limit
         pmx=1 + 2e-6,  # ESD1 drops to no power at exactly -pmx, so the rating stays inside it
         ialim=1.25,  # full power down to 0.8 pu of voltage
         pqflag=1,

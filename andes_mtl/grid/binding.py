@@ -1,6 +1,7 @@
 """Opening ANDES systems that know the DFIG, with every failure turned into an error."""
 
 import importlib.util
+import json
 import logging
 import os
 import sys
@@ -40,6 +41,7 @@ def quiet() -> Iterator[list[str]]:
         # errstate also undoes the global setting that a new System makes.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", np.exceptions.ComplexWarning)  # PVD1's Vcomp
+            warnings.simplefilter("ignore", DeprecationWarning)  # ANDES's use of pandas
             yield handler.messages
     finally:
         logger.removeHandler(handler)
@@ -67,6 +69,8 @@ def load_case(
         raise InputError(f"{files[0]} is no case file: expected {', '.join(CASE_SUFFIXES)}")
     with quiet() as complaints:
         try:
+            if files[0].suffix.lower() == ".json":
+                json.loads(files[0].read_bytes())  # on bad JSON, ANDES leaves the file open
             system = _new_system(files)
             loaded = andes.io.parse(system) and (not setup or system.setup())
         except Error:

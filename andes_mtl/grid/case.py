@@ -129,6 +129,8 @@ def read_case(
     system = load_case(source, addfile) if isinstance(source, str | os.PathLike) else source
     if not isinstance(system, System):
         raise InputError(f"a case is a file or an andes.System, not {type(source).__name__}")
+    written = _json_tables(system)
+    _refuse_nan(system, written)
     used = {name: model for name, model in system.models.items() if model.n}
     tables = {name: _rows(system, used[name]) for name in used if name not in _NOT_DEVICES}
     events = {name: tables.pop(name, ()) for name in _EVENT_MODELS}
@@ -144,7 +146,7 @@ def read_case(
         | {"DFIG": ("bus", "gen")},
         events=events,
     ).configured("PFlow", init_tds=0)
-    if dropped := _dropped_models(system):
+    if dropped := _dropped_models(system, written):
         case = case.warning(f"ANDES has no model for {', '.join(dropped)}, and dropped that data.")
     return _with_one_frequency(case, system)
 
@@ -204,12 +206,27 @@ def _series_as_alters(system: System) -> tuple[Row, ...]:
     )
 
 
-def _dropped_models(system: System) -> list[str]:
-    """ANDES skips a sheet or a dyr record that it does not know, with only a line in its log."""
-    named = set(getattr(system, "df_in", ()))
+def _json_tables(system: System) -> dict[str, list[Row]]:
+    """The case as it was written, if that was in JSON."""
     source = system.files.case
     if system.files.input_format == "json" and isinstance(source, str) and Path(source).is_file():
-        named = {name for name, rows in json.loads(Path(source).read_bytes()).items() if rows}
+        return json.loads(Path(source).read_bytes())
+    return {}
+
+
+def _refuse_nan(system: System, written: Mapping[str, list[Row]]) -> None:
+    """ANDES quietly puts its default for a NaN. That is fair only where the default is "unset"."""
+    for name, model in system.models.items():
+        for row in written.get(name, ()):
+            for key, value in row.items():
+                default = getattr(model.num_params.get(key), "default", None)
+                if value != value and isinstance(default, int | float) and default > 0:
+                    raise InputError(f"in the case's {name}.{row.get('idx')}, {key} is NaN")
+
+
+def _dropped_models(system: System, written: Mapping[str, list[Row]]) -> list[str]:
+    """ANDES skips a sheet or a dyr record that it does not know, with only a line in its log."""
+    named = {*getattr(system, "df_in", ()), *(name for name, rows in written.items() if rows)}
     dropped = named - {"_config", *system.models, *system.model_aliases}
     if records := getattr(system, "dyr_dict", None):
         known = yaml.safe_load(Path(andes_root(), "io", "psse-dyr.yaml").read_bytes())

@@ -17,13 +17,45 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from andes_mtl.errors import SimulationError
-from andes_mtl.grid.scenario import Probe, Signal
+from andes_mtl.grid.scenario import Probe, Setup, Signal, Switch
 from andes_mtl.grid.wiring import across_machines, inertia_shares, positions
 from andes_mtl.linear.model import Array
 
 _DELTA = 1e-6
 #: A state that rests on its limit is modelled as drawn to it with this time constant, in s.
 _HOLD_TIME = 0.05
+
+
+def open_zeroed_filters(system: System) -> None:
+    """Make both states of a second-order filter algebraic if its time constants are zero.
+
+    Such a filter says ``0 = u - y`` and ``dy/dt = x``. Nothing else reads x, and as it is the
+    derivative of u, it makes the algebraic equations singular and rings after every jump. With no
+    time constant on y either, x is 0 and all else is as it was.
+    """
+    dae = system.dae
+    system.j_update(system.exist.pflow_tds)
+    readers = sparse.vstack([_to_scipy(dae.fx), _to_scipy(dae.gx)], format="csc")
+    readers.eliminate_zeros()
+    for x in np.flatnonzero((dae.Tf == 0) & (np.diff(readers.indptr) == 1)):
+        if (y := int(readers.indices[readers.indptr[x]])) < dae.n:
+            dae.Tf[y] = system.TDS.Teye[y, y] = 0.0
+
+
+def freeze_lost_machines(system: System, setup: Setup, t: float, copies: int = 1) -> None:
+    """Hold still the machines that trip at ``t`` and never return.
+
+    ANDES goes on integrating a tripped GENROU as if it were short-circuited. No other device sees
+    that, but its flux collapses through a singular point, which can stall Newton's method.
+    """
+    switches = [event for event in setup.events if isinstance(event, Switch)]
+    returning = {event.device for event in switches if event.on and event.t > t}
+    for event in switches:
+        model = system.models[event.device.model]
+        if (event.t, event.on, model.group) == (t, False, "SynGen"):
+            for state in model.states.values() if event.device not in returning else ():
+                for i in state.a[positions(system, event.device, copies)].tolist():
+                    system.dae.Tf[i] = system.TDS.Teye[i, i] = 1e6
 
 
 class Equations:
@@ -33,7 +65,9 @@ class Equations:
         self.system = system
         self._models = system.exist.pflow_tds
         self.residual()
-        self.dynamic, self.constraints, self.algebraic = self._partition()
+        open_zeroed_filters(system)
+        #: Where the true states stand in z, and where the algebraic unknowns do.
+        self.dynamic, self.algebraic = np.flatnonzero(self.T), np.flatnonzero(self.T == 0)
 
     @property
     def z(self) -> Array:
@@ -112,9 +146,9 @@ class Equations:
         return sparse.vstack(rows, format="csr")
 
     def factor(self, jacobian: sparse.csr_array) -> SuperLU:
-        """The LU factors of the constraints' Jacobian in the algebraic unknowns."""
+        """The LU factors of the algebraic equations' Jacobian in their unknowns."""
         try:
-            return splu(sparse.csc_array(jacobian[self.constraints][:, self.algebraic]))
+            return splu(sparse.csc_array(jacobian[self.algebraic][:, self.algebraic]))
         except RuntimeError as error:
             raise SimulationError(
                 "the case's algebraic equations are singular, so it has no linear model"
@@ -122,10 +156,10 @@ class Equations:
 
     def settle(self) -> bool:
         """Solve the algebraic equations for the states as they stand, by damped Newton steps."""
-        residual = self.residual()[self.constraints]
-        size = np.float64(0)
+        residual = self.residual()[self.algebraic]
+        size = 0.0
         for _ in range(30):
-            before, size = size, np.linalg.norm(residual)
+            before, size = size, float(np.linalg.norm(residual))
             if not size > 1e-9:
                 break
             if size > before / 5:  # an old Jacobian serves for as long as it converges fast
@@ -135,7 +169,7 @@ class Equations:
                 trial = z.copy()
                 trial[self.algebraic] -= damping * step
                 self.move_to(trial)
-                residual = self.residual()[self.constraints]
+                residual = self.residual()[self.algebraic]
                 if np.linalg.norm(residual) < size:
                     break
         # What a chattering limiter leaves stays in the model as forcing.
@@ -144,22 +178,6 @@ class Equations:
     def address(self, var: BaseVar) -> NDArray[np.intp]:
         """Where a variable of a model stands in z."""
         return np.asarray(var.a) + (self.system.dae.n if var.v_code == "y" else 0)
-
-    def _partition(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
-        """The true states, the equations that are constraints, and the unknowns that they fix.
-
-        A state with no time constant is algebraic. If it appears only as the derivative of one
-        other state (a second-order filter that is zeroed), its own equation fixes that other
-        state, and it drops out together with that state's equation.
-        """
-        dynamic = self.T != 0
-        constraints, algebraic = ~dynamic, ~dynamic
-        columns = sparse.csc_array(self.unlimited_jacobian())
-        for j in np.flatnonzero(~dynamic[: self.system.dae.n]):
-            rows = columns.indices[columns.indptr[j] : columns.indptr[j + 1]]
-            if len(rows) == 1 and dynamic[rows[0]]:
-                algebraic[j], algebraic[rows[0]], dynamic[rows[0]] = False, True, False
-        return np.flatnonzero(dynamic), np.flatnonzero(constraints), np.flatnonzero(algebraic)
 
     def _gradient(
         self, model: Model, evaluate: Callable[[], Array], variables: Iterable[BaseVar]

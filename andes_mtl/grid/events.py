@@ -66,10 +66,10 @@ def ramp(
     return Ramp(t, f"ramp of {mw_per_s:g} MW/s", lever, mw_per_s, until)
 
 
-def own_events(site: Site, horizon: float) -> list[Event]:
-    """The case's Toggle, Alter and TimeSeries rows, on a clock that starts at the first."""
+def own_events(site: Site, horizon: float) -> tuple[list[Event], list[str]]:
+    """The case's Toggle, Alter and TimeSeries rows, timed from the first, and any warnings."""
     live = {
-        model: [row for row in rows if row.get("u", 1) and row.get("t", row.get("tf", -1)) > 0]
+        model: [row for row in rows if row.get("u", 1) and row["tf" if "tf" in row else "t"] > 0]
         for model, rows in site.case.events.items()
     }
     rows = sorted([*live["Toggle"], *live["Alter"]], key=lambda row: row["t"])
@@ -82,14 +82,20 @@ def own_events(site: Site, horizon: float) -> list[Event]:
                 "for what the fault leaves behind, such as a trip; that turns the case's events off"
             )
     values: dict[tuple[Device, str], float] = {}
-    events = [
-        _own_event(site, row, t, values)
-        for row in rows
-        if (t := round(row["t"] - start, DECIMALS)) <= horizon
-    ]
+    events, warnings = [], []
+    for row in rows:
+        if (t := round(row["t"] - start, DECIMALS)) > horizon:
+            break
+        if row.get("rand"):
+            row = {**row, "amount": max(row["lb"], row["ub"], key=abs)}
+            warnings.append(
+                f"The case's Alter {row['idx']} draws its amount from {row['lb']:g} to "
+                f"{row['ub']:g} at random. The study covers only {row['amount']:g}."
+            )
+        events.append(_own_event(site, row, t, values))
     if not events:
         raise InputError("nothing happens: the case has no events, so give the study an [[event]]")
-    return events
+    return events, warnings
 
 
 def _own_event(site: Site, row: Row, t: float, values: dict[tuple[Device, str], float]) -> Event:
@@ -105,10 +111,8 @@ def _own_event(site: Site, row: Row, t: float, values: dict[tuple[Device, str], 
     before = values.get((device, attribute), float(site.value(device, attribute)))
     if "src" not in row:
         value = 1 - before
-    elif row.get("rand") or row.get("attr", "v") != "v" or row["method"] not in _METHODS:
-        raise InputError(
-            f"the case's Alter of {device}.{attribute} is random or of an unknown kind"
-        )
+    elif row.get("attr", "v") != "v" or row["method"] not in _METHODS:
+        raise InputError(f"the case's Alter of {device}.{attribute} is of an unknown kind")
     elif row["method"] == "/" and row["amount"] == 0:
         raise InputError(f"the case's Alter of {device}.{attribute} divides by zero")
     else:

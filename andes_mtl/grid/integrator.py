@@ -11,6 +11,7 @@ from andes import System
 from andes.routines.daeint import Trapezoid
 from kvxopt import klu
 
+from andes_mtl.grid.equations import open_zeroed_filters
 from andes_mtl.linear.model import Array
 
 #: Newton's tolerance where a run must not depend on its batch. ANDES's default is 1e-4.
@@ -26,11 +27,14 @@ class StepFailed(Exception):
 class Integrator:
     def __init__(self, system: System, *, repeatable: bool, may_halve: bool) -> None:
         self._system, self._tds, self._may_halve = system, system.TDS, may_halve
+        open_zeroed_filters(system)
         if repeatable:
             self._tds.config.tol = REPEATABLE
         self._tds.config.max_iter = 25
+        #: More iterations than this mean that the Jacobian has grown stale.
+        self._patience = 3 if repeatable else 2
         self._rule = self._tds.method = self._tds.solver = _Trapezoid(self._tds.solver)
-        self._slope = np.zeros_like(system.dae.xy)
+        self._trend = _Trend()
 
     @property
     def t(self) -> float:
@@ -41,16 +45,15 @@ class Integrator:
         z, h = dae.xy, round(t - start, 12)
         self._rule.x0, self._rule.f0 = dae.x.copy(), dae.f.copy()
         tds.h, tds.chatter, tds.busted, tds.err_msg = h, False, False, ""
-        self._place(t, z + h * self._slope)  # Newton's first guess
+        self._place(t, z + self._trend.ahead(h))  # Newton's first guess
         if tds.itm_step() and np.isfinite(dae.x).all():
-            if h > 2 * INSTANT:
-                self._slope = (dae.xy - z) / h
-            if tds.niter > 3:
+            self._trend.note(dae.xy - z, h)
+            if tds.niter > self._patience:
                 self._system.j_update(self._system.exist.pflow_tds)
                 self._rule.worker.factorize = True
             return
         self._place(start, z)
-        dae.f[:], self._slope[:] = self._rule.f0, 0
+        dae.f[:], self._trend = self._rule.f0, _Trend()
         if not self._may_halve or h < 10 * INSTANT:
             raise StepFailed(tds.err_msg or "Newton's method did not converge.")
         self.step_to((start + t) / 2)
@@ -68,8 +71,25 @@ class Integrator:
         system.vars_to_models()
 
     def expect_upset(self) -> None:
-        """Have ANDES update the Jacobian at each iteration of the next step."""
-        self._tds.last_converged = False
+        """Forget the trend, and have ANDES update the Jacobian at each iteration of a step."""
+        self._tds.last_converged, self._trend = False, _Trend()
+
+
+class _Trend:
+    """A parabola through the last steps of ordinary length. Short ones hold a jump's transient."""
+
+    def __init__(self) -> None:
+        self._h = 0.0
+        self._slope: Array | float = 0.0
+        self._bend: Array | float = 0.0
+
+    def ahead(self, h: float) -> Array | float:
+        return h * (self._slope + self._bend)
+
+    def note(self, change: Array, h: float) -> None:
+        if h > max(self._h / 3, 2 * INSTANT):
+            self._bend = change / h - self._slope if h < 1.5 * self._h else 0.0
+            self._slope, self._h = change / h, h
 
 
 class _Trapezoid(Trapezoid):
@@ -105,5 +125,6 @@ class _Trapezoid(Trapezoid):
     def solve(self, factors: tuple[Any, ...] | None, residual: Any) -> Any:
         if factors is None:
             return np.full(len(residual), np.nan)  # how ANDES's solvers say "singular"
-        klu.solve(*factors, residual)
+        matrix, pattern, numeric = factors
+        klu.solve(matrix, pattern, numeric, residual)
         return np.ravel(residual)

@@ -12,11 +12,11 @@ from scipy.sparse.linalg import spsolve
 
 from andes_mtl.errors import InputError, SimulationError
 from andes_mtl.grid.binding import initialise, quiet
-from andes_mtl.grid.equations import Equations
+from andes_mtl.grid.equations import Equations, freeze_lost_machines
 from andes_mtl.grid.scenario import Assign, Push, Ramp, Scenario, Setup, Switch
 from andes_mtl.grid.states import StateLayout
 from andes_mtl.grid.wiring import Levers, Meters
-from andes_mtl.linear.model import MAX_STATES, Array, Mode, SwitchedModel
+from andes_mtl.linear.model import MAX_STATES, RELINEARISED, Array, Mode, SwitchedModel
 
 MAX_SWITCHES = 200
 #: How far, as a share of the way, a point is moved to see which side its limiters will take.
@@ -25,9 +25,10 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class Snapshot:
-    """All of ANDES's variables, and the inputs, at one instant of a run."""
+    """All of ANDES's variables, its bus voltages apart, and the inputs, at one instant of a run."""
 
     z: Array
+    voltages: Array
     inputs: Array
 
 
@@ -63,7 +64,7 @@ def linearize(
         grid = _Linearizer(Equations(system), scenario.setup)
         modes: list[Mode] = []
         for t in sorted({*causes, *along}):
-            cause = causes.get(t, "linearised again along the run")
+            cause = causes.get(t, RELINEARISED)
             if t in along:
                 grid.follow(t, along[t])
             else:
@@ -113,7 +114,7 @@ class _Linearizer:
                 self._nudge()
                 return
         raise SimulationError(
-            f"the network equations have no solution after {cause} at {t:g} s: the voltage collapses"
+            f"the network has no solution after the {cause} at {t:g} s: the voltage collapses"
         )
 
     def _enter(self, t: float, inputs: Array) -> None:
@@ -125,6 +126,7 @@ class _Linearizer:
                 system.models[event.device.model].set(
                     event.attribute, event.device.idx, event.value
                 )
+        freeze_lost_machines(system, self.setup, t)
         scheduled = [event.level(t) for event in self.setup.scheduled]
         self.levels = np.concatenate([inputs, scheduled, np.zeros(len(self.setup.noises))])
         self.levers.set(self.levels)
@@ -147,18 +149,14 @@ class _Linearizer:
         The residual stays in as forcing, because a grid in mid-swing is not at rest.
         """
         equations, layout = self.equations, self.layout
-        dynamic, constraints, algebraic = (
-            equations.dynamic,
-            equations.constraints,
-            equations.algebraic,
-        )
+        dynamic, algebraic = equations.dynamic, equations.algebraic
         by_lever, signals_by_lever = self._lever_columns()
         residual, reading = equations.residual(), self.meters.read()[0]
         jacobian, gradient = equations.jacobian(), equations.signal_gradient(self.signals)
 
         # Columns: the states, the levers, and the constant 1.
         known = sparse.hstack([jacobian[:, dynamic], by_lever, residual[:, None]], format="csr")
-        eliminated = -equations.factor(jacobian).solve(known[constraints].toarray())
+        eliminated = -equations.factor(jacobian).solve(known[algebraic].toarray())
         rates = known[dynamic].toarray() + jacobian[dynamic][:, algebraic] @ eliminated
         rates /= equations.T[dynamic, None]
         outputs = np.column_stack([gradient[:, dynamic].toarray(), signals_by_lever, reading])

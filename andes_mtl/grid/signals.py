@@ -4,7 +4,7 @@ import math
 
 from andes_mtl.errors import InputError, unknown
 from andes_mtl.grid.case import Device
-from andes_mtl.grid.levers import controller_of
+from andes_mtl.grid.levers import controller_of, plant_of
 from andes_mtl.grid.scenario import Probe, Signal
 from andes_mtl.grid.site import Site
 
@@ -31,6 +31,7 @@ def line_flow(site: Site, name: str, line: Device) -> Signal:
 
 def power(site: Site, name: str, device: Device) -> Signal:
     """The MW that a plant gives, or that a load takes."""
+    device = plant_of(site, device)
     model = site.model(device)
     if "a" not in model.algebs_ext or model.a.e_str is None:
         raise InputError(f"{device} exchanges no power with a bus")

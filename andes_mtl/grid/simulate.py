@@ -10,6 +10,7 @@ from andes import System
 from numpy.typing import NDArray
 
 from andes_mtl.grid.binding import initialise, quiet
+from andes_mtl.grid.equations import freeze_lost_machines
 from andes_mtl.grid.integrator import INSTANT, Integrator, StepFailed
 from andes_mtl.grid.linearize import Snapshot
 from andes_mtl.grid.noise import NoisePaths
@@ -22,6 +23,9 @@ from andes_mtl.linear.timeline import DECIMALS, Timeline
 
 #: ANDES's default step, in s, and the longest that we take.
 LONGEST_STEP = 1 / 30
+#: After a jump, the trapezoidal rule would ring in the DFIG's mode near -730 1/s. One step of
+#: 2/730 s puts that mode to rest.
+_DEADBEAT = 0.0027
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Control:
 
     start: Callable[[int], Policy]
     states: tuple[str, ...] = ()
+    #: Whether its setpoints can differ from run to run.
+    reacts: bool = True
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,7 @@ class _Simulation:
         self.angles = across_machines(system, "delta", copies)
 
         self.policy = control.start(copies) if control else None
+        self.reacts = bool(control and control.reacts)
         self.reader = None
         if control and control.states:
             self.reader = StateReader(system, setup, copies, timeline.check)
@@ -126,12 +133,14 @@ class _Simulation:
             for t, following in zip(times, [*times[1:], math.inf], strict=True):
                 self._step_to(t, stamps.get(t, TIME_OFFSET + t))
                 self._pause = min(INSTANT, (following - t) / 4)
-                self._act(t, instant.get(t), stamped=t in stamps, upset=t in upsets)
+                jumped = self._act(t, instant.get(t), stamped=t in stamps, upset=t in upsets)
                 if t in instant:
                     self._record(instant[t])
                     tick(self.copies / len(instant))
                 if all(self.failures):
                     break
+                if jumped and self.system.DFIG.n and 2 * _DEADBEAT < following - t < math.inf:
+                    self._step_to(t + _DEADBEAT, TIME_OFFSET + t + _DEADBEAT)
         except StepFailed as error:
             if self.copies > 1:
                 raise
@@ -159,26 +168,30 @@ class _Simulation:
                 self.system.TDS.fg_update(self.system.exist.pflow_tds)
         self.integrator.step_to(clock)
 
-    def _act(self, t: float, j: int | None, *, stamped: bool, upset: bool) -> None:
-        """Let events and then the controller act, each followed by the jump that it causes."""
+    def _act(self, t: float, j: int | None, *, stamped: bool, upset: bool) -> bool:
+        """Let events and then the controller act, and tell whether anything jumped."""
         ports, jumped = len(self.setup.ports), stamped
         if stamped:
             self.integrator.apply_events()
         held = [event.held(t) for event in self.setup.scheduled]
         jumped |= self._move(slice(ports, ports + len(held)), np.array(held))
         if upset:
+            freeze_lost_machines(self.system, self.setup, t, self.copies)
             self.integrator.expect_upset()
-            jumped = self._jump()
+            self._jump()
+            jumped = False
         step, within = divmod(j, self.timeline.checks_per_step) if j is not None else (0, 1)
         if j is not None and within == 0 and step < self.timeline.steps:
             if self.policy:
                 setpoints = self.policy(step, self._measure(j), self._read_states(t))
-                jumped |= self._move(slice(ports), setpoints)
+                # A copy must take the same steps whether or not another copy's setpoints move.
+                jumped |= self._move(slice(ports), setpoints) or self.reacts
             else:
                 self.levels[:, :ports] = self._setpoints_in_case()
             self.inputs[:, step] = self.levels[:, :ports]
         if jumped:
             self._jump()
+        return jumped or upset
 
     def _move(self, levers: slice, levels: Array) -> bool:
         moved = bool((self.levels[:, levers] != levels).any())
@@ -187,9 +200,8 @@ class _Simulation:
             self.levers.set(self.levels)
         return moved and self.policy is not None
 
-    def _jump(self) -> bool:
+    def _jump(self) -> None:
         self.integrator.step_to(self.integrator.t + self._pause)
-        return False
 
     def _setpoints_in_case(self) -> Array:
         """The inputs in MW, read back from what the TimeSeries have written."""
@@ -236,9 +248,8 @@ class _Simulation:
             before = self.signals[:, max(j - 1, 0), 0]
             self.reader.filter(np.nan_to_num(1.5 * values[:, 0] - 0.5 * before))
         if t in self.wanted:
-            dae = self.system.dae
             inputs = self.levels[0, : len(self.setup.ports)].copy()
-            self.snapshots[t] = Snapshot(np.concatenate([dae.x, dae.y]), inputs)
+            self.snapshots[t] = Snapshot(self.system.dae.xy, self.system.Bus.v.v.copy(), inputs)
 
     def _out_of_step(self) -> NDArray[np.bool_]:
         """ANDES's own criterion counts tripped machines, so it is off, and this takes its place."""

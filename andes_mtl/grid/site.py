@@ -134,7 +134,7 @@ class Site:
         yield from self.case.warnings
         if static := self.devices("StaticGen"):
             listed = ", ".join(map(str, static[:8])) + (", …" if len(static) > 8 else "")
-            yield f"No dynamic model stands for {listed}: each holds its voltage and has no inertia."
+            yield f"No dynamic model stands for {listed}: each keeps its voltage and power."
             if any(device.model == "Slack" for device in static):
                 yield (
                     "The slack has no dynamic model, so it is an infinite bus that makes up any "

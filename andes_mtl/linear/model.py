@@ -22,6 +22,8 @@ MAX_MODES = 1_000
 #: The axes of each array of a mode: n states, p inputs, m noises and r signals.
 AXES = {"A": "nn", "B": "np", "d": "n", "S": "nm", "C": "rn", "D": "rp", "e": "r"}
 SLOPE_ORDER = 16
+#: The cause of a mode that no event opens.
+RELINEARISED = "linearised again along the run"
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from andes_mtl.linear.model import RELINEARISED
 from andes_mtl.errors import unknown
 from andes_mtl.linear import Array
 from andes_mtl.logic.names import split_member
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 Curve = tuple[Array, Array]
 Span = tuple[float, float]
 
-#: The cause of a mode that starts at no event.
-_RELINEARISED = "linearised again along the run"
 #: A run is near a limit within its margin and this share of the signal's range.
 _NEAR = 0.02
 #: A run that blows up is drawn no further than this, so that no arithmetic on it overflows.
@@ -68,7 +67,7 @@ class Scene:
             n for n in dict.fromkeys(n for r in self.runs.values() for n in r) if n != "t"
         ]
         self.inputs = result.model.inputs if result.model else tuple(result.sizing)
-        self.events = [mode for mode in result.modes if mode.cause != _RELINEARISED]
+        self.events = [mode for mode in result.modes if mode.cause != RELINEARISED]
         self.clauses = bound_clauses(result)
         self.limits: dict[str, list[Limit]] = defaultdict(list)
         for limit in limits_of(self.clauses, self.horizon):

@@ -48,12 +48,12 @@ def case_files(study: Study) -> list[Path]:
     for key in ("file", "addfile", "linear"):
         if isinstance(name := getattr(study.case, key), str):
             with at(f"case.{key}"):
-                files.append(find_file(name, study.folder) or _shipped(name, study.folder))
+                files.append(find_case_file(name, study.folder))
     return files
 
 
-def _shipped(name: str, folder: Path) -> Path:
-    if path := find_file(name, stock_folder()):
+def find_case_file(name: str, folder: Path) -> Path:
+    if path := find_file(name, folder) or find_file(name, stock_folder()):
         return path
     raise InputError(f"there is no file {name!r} in {folder}, and ANDES ships none so named")
 
@@ -102,8 +102,9 @@ def assemble(study: Study, slopes: dict[str, float], base: Case | None = None) -
     """Look up every name of the study. ``slopes`` gives the window of each RoCoF signal."""
     site = open_site(study, base)
     ports = _ports(study, site)
-    planned = _events(site, "event", study.event, ports, [])
-    planned = planned or events.own_events(site, study.time.horizon)
+    planned, warnings = _events(site, "event", study.event, ports, []), list[str]()
+    if not planned:
+        planned, warnings = events.own_events(site, study.time.horizon)
     surprises = _events(site, "surprise", study.surprise, ports, planned)
     watched = [signals.centre_of_inertia(site, "df")]
     for name, table in study.signals.items():
@@ -112,7 +113,7 @@ def assemble(study: Study, slopes: dict[str, float], base: Case | None = None) -
     watched += [signals.centre_of_inertia(site, name, window) for name, window in slopes.items()]
     setup = Setup(tuple(planned), tuple(ports.values()), _noises(study, site), tuple(watched))
     events.check_events(site, setup.adding(tuple(surprises)))
-    return Assembly(Scenario(site.case, setup), tuple(surprises), tuple(site.warnings()))
+    return Assembly(Scenario(site.case, setup), tuple(surprises), (*site.warnings(), *warnings))
 
 
 def _ports(study: Study, site: Site) -> dict[str, Port]:

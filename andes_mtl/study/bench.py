@@ -26,7 +26,7 @@ ROCOF_WINDOW = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """A study on an ANDES case has a ``scenario``. One on the user's matrices has them ``given``."""
+    """A study on an ANDES case has a ``scenario``, and one on matrices has them ``given``."""
 
     study: Study
     judge: Judge
@@ -155,7 +155,7 @@ def _on_matrices(study: Study, slopes: Mapping[str, float]) -> Bench:
         if name not in model.signals or name in study.signals:
             with at(f"signals.{name}"):
                 model = model.with_slope(name, "df", window)
-    for name in [*study.inputs, *(surprise.input for surprise in study.surprise)]:
+    for name in [*study.inputs, *(surprise.input or "" for surprise in study.surprise)]:
         if name not in model.inputs:
             raise unknown("input", name, model.inputs)
     unlimited = [Input(name) for name in model.inputs]

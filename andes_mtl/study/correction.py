@@ -10,7 +10,7 @@ from andes_mtl.grid.linearize import Snapshot
 from andes_mtl.grid.simulate import Run, substeps
 from andes_mtl.linear import Array, SampledModel, SwitchedModel
 from andes_mtl.study.bench import Bench
-from andes_mtl.study.models import planning_model, viewpoints
+from andes_mtl.study.models import planning_model, snapshot_times, viewpoints
 from andes_mtl.study.nonlinear import Feedback, Script, exported, run_exported
 from andes_mtl.study.work import Work
 
@@ -44,13 +44,21 @@ class NoPlan(Exception):
         self.model, self.diagnosis = model, diagnosis
 
 
+def run_uncontrolled(bench: Bench, work: Work) -> Run:
+    idle = np.zeros((bench.timeline.steps, len(bench.inputs)))
+    script = Script(bench.timeline, bench.grid.setup, bench.study.validation.tstep)
+    with work.stage("uncontrolled", "Uncontrolled run in ANDES", 1) as advance:
+        files = exported(bench.grid, script, idle)
+        return run_exported(files, None, snapshots=snapshot_times(bench), tick=advance)
+
+
 class Correction:
     """The one loop of a study on an ANDES case."""
 
     def __init__(self, bench: Bench, synthesis: Synthesis, work: Work) -> None:
         self._bench, self._judge, self._work = bench, bench.judge, work
         self._synthesis, self._first = synthesis, synthesis.problem.system
-        self._viewpoints = viewpoints(bench)
+        self._snapshot_times = snapshot_times(bench)
         self._tstep = bench.study.validation.tstep
         self._along: dict[float, Snapshot] = {}
         self._offset: Array | None = None
@@ -61,13 +69,6 @@ class Correction:
         #: How many plans have run in ANDES, and the first model's error on the first of them.
         self.runs = 0
         self.linear_error: dict[str, float] = {}
-
-    def uncontrolled(self) -> Run:
-        timeline = self._bench.timeline
-        idle = np.zeros((timeline.steps, len(self._judge.inputs)))
-        with self._work.stage("uncontrolled", "Uncontrolled run in ANDES", 1) as advance:
-            files = exported(self._bench.grid, self._script(), idle)
-            return run_exported(files, None, snapshots=self._viewpoints.values(), tick=advance)
 
     def settle(self, uncontrolled: Run) -> Attempt:
         """The cheapest attempt that passed, or else the last one made.
@@ -86,7 +87,7 @@ class Correction:
         best: Attempt | None = None
         while True:
             try:
-                design = self._design(uncontrolled)
+                design = self._design(uncontrolled, 0 if best else max(self.runs - 2, 0))
             except Infeasible:
                 if best:
                     return best
@@ -96,7 +97,7 @@ class Correction:
             if best and design.cost >= (1 - _WORTH) * best.design.cost:
                 return best
             attempt, run = self._try(design)
-            if run.failure is None and self._passes(attempt, run):
+            if self._passes(attempt, run):
                 best = attempt
             if run.failure or self.runs >= self._bench.study.validation.attempts:
                 return best or attempt
@@ -104,9 +105,9 @@ class Correction:
                 return attempt
             self._learn(attempt, run)
 
-    def _design(self, uncontrolled: Run) -> Design:
-        """Aim inside the limits, by more if it is taking long. Aiming must never cost the plan."""
-        guard = _AIM * 1.5 ** max(self.runs - 2, 0) * self._swing
+    def _design(self, uncontrolled: Run, overdue: int) -> Design:
+        """Aim inside the limits, by more the longer it takes. Aiming must never cost the plan."""
+        guard = _AIM * 2**overdue * self._swing
         with self._work.stage("plan", "Planning"):
             for aim in (guard, guard / 8):
                 with suppress(Infeasible):
@@ -117,15 +118,16 @@ class Correction:
                 if self._offset is not None or uncontrolled.failure:
                     raise
         self._offset = self._gap(uncontrolled)  # the grid may be kinder than its model
-        return self._design(uncontrolled)
+        return self._design(uncontrolled, overdue)
 
     def _try(self, design: Design) -> tuple[Attempt, Run]:
+        """Run a design. The first time that one passes by a hair, halve ANDES's step for good."""
         attempt, run = self._run(design)
-        if run.failure is None and self._passes(attempt, run) and self._is_thin(run):
-            if self._tstep is self._bench.study.validation.tstep:
-                timeline = self._bench.timeline
-                self._tstep = timeline.check / substeps(timeline, self._tstep) / 2
-                attempt, run = self._run(design)
+        halved = self._tstep != self._bench.study.validation.tstep
+        if not halved and self._passes(attempt, run) and self._is_thin(run):
+            timeline = self._bench.timeline
+            self._tstep = timeline.check / substeps(timeline, self._tstep) / 2
+            return self._run(design)
         return attempt, run
 
     def _run(self, design: Design) -> tuple[Attempt, Run]:
@@ -134,7 +136,7 @@ class Correction:
         feedback = Feedback.of(design, system.model, self._drift)
         with self._work.stage("validate", f"Plan {self.runs} in ANDES", 1) as advance:
             files = exported(self._bench.grid, self._script(), design.setpoints)
-            run = run_exported(files, feedback, snapshots=self._viewpoints.values(), tick=advance)
+            run = run_exported(files, feedback, snapshots=self._snapshot_times, tick=advance)
         risk = design.risk_bound
         if run.failure is None:
             risk = max(risk, design.risk_around(self._judge.joined(run.signals, run.inputs)))
@@ -148,10 +150,11 @@ class Correction:
         ), run
 
     def _passes(self, attempt: Attempt, run: Run) -> bool:
+        study = self._bench.study
         # Without margins no correction can bring the risk down, so only the run itself counts.
-        risk = max(self._bench.study.uncertainty.risk, attempt.design.risk_bound)
-        promised = attempt.risk_bound <= risk or self._bench.study.controller.margin == "none"
-        return promised and not self._judge.failing(self._judge.joined(run.signals, run.inputs))
+        promised = attempt.risk_bound <= study.uncertainty.risk or study.controller.margin == "none"
+        outputs = self._judge.joined(run.signals, run.inputs)
+        return run.failure is None and promised and not self._judge.failing(outputs)
 
     def _is_thin(self, run: Run) -> bool:
         """Whether a clause holds by so little that the integration step might decide it."""
@@ -186,7 +189,7 @@ class Correction:
         # One matrix M must serve all modes of a bisimulation function, so that model is kept.
         study = self._bench.study
         if study.controller.margin != "bisimulation" and not study.uncertainty.initial:
-            self._along = {t0: run.snapshots[t] for t0, t in self._viewpoints.items()}
+            self._along = viewpoints(self._bench, run.snapshots)
             with self._work.stage("linearize", "Linearising along the run"):
                 model = planning_model(self._bench, self._along)
             with self._work.stage("margins", "Margins"):

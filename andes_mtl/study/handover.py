@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from andes_mtl.control import TrackingLaw
 from andes_mtl.grid.export import CASE_FILE, SERIES_FILE
 from andes_mtl.grid.scenario import TIME_OFFSET
 from andes_mtl.study.bench import Bench
@@ -48,8 +49,8 @@ def handover_files(bench: Bench, feedback: Feedback | None) -> dict[str, bytes]:
     files = {}
     if feedback:
         text += _FEEDBACK
-    if feedback and bench.study.controller.feedback == "tracking":
-        law, inputs = feedback.law, list(bench.judge.inputs)
+    if feedback and isinstance(law := feedback.law, TrackingLaw):
+        inputs = list(bench.judge.inputs)
         gains = pd.DataFrame(law.gain, columns=bench.measured)
         gains.insert(0, "input", inputs, allow_duplicates=True)
         planned = pd.concat(

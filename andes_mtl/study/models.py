@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from andes_mtl.study.correction import Attempt
 
 #: Linearising along a run cuts the horizon into this many pieces, besides the cuts of events.
-_PIECES = 10
+_PIECES = 20
+_SNAPSHOTS = 400
 
 
 def planning_model(bench: Bench, along: Mapping[float, Snapshot] | None = None) -> SwitchedModel:
@@ -27,14 +28,26 @@ def planning_model(bench: Bench, along: Mapping[float, Snapshot] | None = None) 
     return kron.linearize(bench.grid, bench.timeline.horizon, along)
 
 
-def viewpoints(bench: Bench) -> dict[float, float]:
-    """For each mode of a model along a run, its start and the check instant in its middle."""
-    timeline = bench.timeline
-    t, starts = timeline.instants, timeline.step_starts
-    cuts = starts[np.arange(_PIECES) * len(starts) // _PIECES].tolist()
-    cuts = sorted({*cuts, *kron.switches(bench.grid.setup, timeline.horizon)})
-    inside = {t0: t[(t0 <= t) & (t < t1)] for t0, t1 in pairwise([*cuts, math.inf])}
-    return {t0: float(times[len(times) // 2]) for t0, times in inside.items() if len(times)}
+def snapshot_times(bench: Bench) -> list[float]:
+    """The check instants at which a run is photographed, in case it is linearised along."""
+    t = bench.timeline.instants
+    events = np.searchsorted(t, list(kron.switches(bench.grid.setup, bench.timeline.horizon)))
+    return t[sorted({*range(0, len(t), -(-len(t) // _SNAPSHOTS)), *events})].tolist()
+
+
+def viewpoints(bench: Bench, snapshots: Mapping[float, Snapshot]) -> dict[float, Snapshot]:
+    """A run cut into modes: the start of each, and the snapshot in its middle.
+
+    The Jacobian moves with the voltages, so the pieces are short where those move fast.
+    """
+    t = np.array(list(snapshots))
+    voltages = np.array([snapshot.voltages for snapshot in snapshots.values()])
+    path = np.append(0, np.cumsum(np.linalg.norm(np.diff(voltages, axis=0), axis=1)))
+    progress = 4 * path / max(path[-1], 1e-12) + t / bench.timeline.horizon
+    cuts = t[np.searchsorted(progress, np.linspace(0, progress[-1], _PIECES, endpoint=False))]
+    starts = sorted({*cuts.tolist(), *kron.switches(bench.grid.setup, bench.timeline.horizon)})
+    inside = {t0: t[(t0 <= t) & (t < t1)] for t0, t1 in pairwise([*starts, math.inf])}
+    return {t0: snapshots[times[len(times) // 2]] for t0, times in inside.items() if len(times)}
 
 
 def surprised(bench: Bench, attempt: "Attempt") -> tuple[SwitchedModel, Array | None]:

@@ -66,7 +66,7 @@ def nonlinear_sample(bench: Bench, attempt: Attempt, work: Work) -> Sample:
         return Sample(MonteCarlo())
     scenario = replace(scenario, setup=scenario.setup.adding(bench.surprises))
     feedback, design = attempt.feedback, attempt.design
-    control = feedback.control if feedback else Control(Playback(design.setpoints))
+    control = feedback.control if feedback else Control(Playback(design.setpoints), reacts=False)
     # With no noise every run is the same, and one stands for them all.
     distinct = validation.nonlinear_runs if scenario.setup.noises else 1
     seeds = [(validation.seed, run) for run in range(distinct)]
@@ -118,7 +118,8 @@ def _tallied(bench: Bench, design: Design, chunks: Iterable[Array]) -> Sample:
     cost = partial(
         effort, inputs=bench.inputs, cost=bench.study.controller.cost, step=judge.timeline.step
     )
-    least, efforts, peaks, kept = [], [], [], []
+    least, efforts, peaks = [], [], []
+    kept: list[Array] = []
     for chunk in chunks:
         runs += len(chunk)
         whole = np.isfinite(chunk).all(axis=(1, 2))

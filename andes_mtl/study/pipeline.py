@@ -18,7 +18,7 @@ from andes_mtl.grid.simulate import slope
 from andes_mtl.linear import Array, SwitchedModel
 from andes_mtl.study.assemble import case_files
 from andes_mtl.study.bench import ROCOF_WINDOW, Bench, prepare
-from andes_mtl.study.correction import Attempt, Correction, NoPlan
+from andes_mtl.study.correction import Attempt, Correction, NoPlan, run_uncontrolled
 from andes_mtl.study.handover import handover_files
 from andes_mtl.study.judge import Judge
 from andes_mtl.study.models import planning_model
@@ -153,7 +153,7 @@ class Job:
 
     def _on_case(self, bench: Bench, synthesis: Synthesis) -> Attempt:
         correction = Correction(bench, synthesis, self.work)
-        uncontrolled = correction.uncontrolled()
+        uncontrolled = run_uncontrolled(bench, self.work)
         outputs = bench.judge.joined(uncontrolled.signals, uncontrolled.inputs)
         self._note_run(bench, "uncontrolled", outputs)
         if uncontrolled.failure:

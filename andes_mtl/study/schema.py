@@ -90,7 +90,7 @@ class Storage(Table):
     bus: Idx
     mw: Positive
     mwh: Positive
-    soc: float = Field(0.5, ge=0, le=1)
+    soc: float = Field(default=0.5, ge=0, le=1)
 
 
 class Wind(Table):
@@ -131,7 +131,7 @@ class Noise(Table):
     device: Idxes
     mw: NotNegative | None = None
     percent: NotNegative | None = None
-    tau: float = Field(1.0, ge=1e-3, le=1e9)
+    tau: float = Field(default=1.0, ge=1e-3, le=1e9)
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -181,7 +181,7 @@ class SignalTable(Table):
 
 
 class Uncertainty(Table):
-    risk: float = Field(0.05, ge=1e-9, lt=1)
+    risk: float = Field(default=0.05, ge=1e-9, lt=1)
     initial: NotNegative = 0.0
 
 
@@ -193,17 +193,17 @@ class Controller(Table):
     feedback: Literal["none", "library", "tracking"] = "none"
     measure: Idxes = ("df",)
     gain: dict[str, Annotated[tuple[Number, ...], BeforeValidator(_listed)]] | None = None
-    plans: int = Field(5, ge=1, le=100)
+    plans: int = Field(default=5, ge=1, le=100)
     extension: Positive | None = None
 
 
 class Validation(Table):
-    linear_runs: int = Field(10_000, ge=0, le=MAX_LINEAR_RUNS)
-    nonlinear_runs: int = Field(20, ge=0, le=MAX_NONLINEAR_RUNS)
+    linear_runs: int = Field(default=10_000, ge=0, le=MAX_LINEAR_RUNS)
+    nonlinear_runs: int = Field(default=20, ge=0, le=MAX_NONLINEAR_RUNS)
     start: Literal["initial", "nominal"] = "initial"
-    seed: int = Field(0, ge=0)
-    attempts: int = Field(8, ge=1, le=100)
-    tstep: float | None = Field(None, ge=1e-4)
+    seed: int = Field(default=0, ge=0)
+    attempts: int = Field(default=8, ge=1, le=100)
+    tstep: float | None = Field(default=None, ge=1e-4)
 
 
 class SweepTable(Table):
@@ -235,13 +235,13 @@ class Study(Table):
     folder: Path = Field(default_factory=Path.cwd)
     case: CaseTable
     time: Time
-    storage: tuple[Storage, ...] = Field((), max_length=MAX_ITEMS)
-    wind: tuple[Wind, ...] = Field((), max_length=MAX_ITEMS)
-    event: tuple[Event, ...] = Field((), max_length=MAX_ITEMS)
-    surprise: tuple[Event, ...] = Field((), max_length=MAX_ITEMS)
-    noise: tuple[Noise, ...] = Field((), max_length=MAX_ITEMS)
-    inputs: dict[str, InputTable] = Field({}, max_length=MAX_ITEMS)
-    signals: dict[Name, SignalTable] = Field({}, max_length=MAX_ITEMS)
+    storage: tuple[Storage, ...] = Field(default=(), max_length=MAX_ITEMS)
+    wind: tuple[Wind, ...] = Field(default=(), max_length=MAX_ITEMS)
+    event: tuple[Event, ...] = Field(default=(), max_length=MAX_ITEMS)
+    surprise: tuple[Event, ...] = Field(default=(), max_length=MAX_ITEMS)
+    noise: tuple[Noise, ...] = Field(default=(), max_length=MAX_ITEMS)
+    inputs: dict[str, InputTable] = Field(default={}, max_length=MAX_ITEMS)
+    signals: dict[Name, SignalTable] = Field(default={}, max_length=MAX_ITEMS)
     spec: dict[str, str] = Field(min_length=1, max_length=MAX_ITEMS)
     uncertainty: Uncertainty = Uncertainty()
     controller: Controller = Controller()
@@ -302,7 +302,7 @@ class Study(Table):
             raise InputError("only a [[surprise]] can add mw to an input")
 
     def _check_names(self) -> None:
-        devices = [device.name for device in (*self.storage, *self.wind)]
+        devices = [unit.name for unit in self.storage] + [farm.name for farm in self.wind]
         existing = [_usable_name(name) for name, table in self.inputs.items() if table.device]
         names = [name.lower() for name in (*devices, *existing, *self.signals, "df")]
         if "rocof" not in self.signals or self.signals["rocof"].kind != "rocof":

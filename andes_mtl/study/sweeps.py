@@ -146,7 +146,7 @@ def _with_trip(study: Study, trip: str) -> Study:
 
 def _checked_inputs(studies: list[Study], base: Case) -> tuple[str, ...]:
     """The inputs' names. An error that every contingency meets is the study's, and is raised."""
-    errors = []
+    errors: list[InputError] = []
     for study in studies:
         try:
             return prepare(study, base).judge.inputs

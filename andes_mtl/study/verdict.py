@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from andes_mtl.report.words import percent
 from andes_mtl.study.correction import Attempt
 from andes_mtl.study.result import MonteCarlo, Status
 from andes_mtl.study.schema import Study
@@ -22,23 +23,19 @@ def verdict(
     if not attempt.risk_bound <= risk:
         return "violated", (
             f"Without noise the plan meets the spec, but its risk bound is "
-            f"{_percent(attempt.risk_bound)}, above the {_percent(risk)} allowed."
+            f"{percent(attempt.risk_bound)}, above the {percent(risk)} allowed."
         )
     for name, tally in sets.items():
         if tally.failure_interval[0] > risk:
             cause = " with the surprise" if study.surprise else ""
             return "violated", (
                 f"{tally.runs - tally.satisfied:,} of {tally.runs:,} runs {_WHERE[name]} fail"
-                f"{cause}, which is more than a risk of {_percent(risk)} explains."
+                f"{cause}, which is more than a risk of {percent(risk)} explains."
             )
     promise = (
-        f"on the linear model the chance of failing is at most {_percent(attempt.risk_bound)}, "
-        f"against the {_percent(risk)} allowed"
+        f"on the linear model the chance of failing is at most {percent(attempt.risk_bound)}, "
+        f"against the {percent(risk)} allowed"
     )
     if attempt.run is None:
         return "satisfied", f"The plan meets every clause, and {promise}. ANDES was not run."
     return "satisfied", f"The plan meets every clause in ANDES, and {promise}."
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share >= 1e-11 or share == 0 else "1e-09%"
