@@ -148,7 +148,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 def _from_csv(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(io.StringIO(read_text(path)), dtype=float, float_precision="round_trip")
+        # Through text, because the default float reader of pandas 2 may miss the last digit.
+        table = pd.read_csv(io.StringIO(read_text(path)), dtype=str).astype(float)
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from None
     return table.rename(columns=lambda name: name.removeprefix("'"))
