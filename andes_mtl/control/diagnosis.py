@@ -146,7 +146,18 @@ class _Trials:
         factors = [(least(lambda x: works(x, 1)), 1.0), (1.0, least(lambda x: works(1, x)))]
         if not any(map(all, factors)) and (power := least(lambda x: works(x, math.inf))):
             factors = [(power, least(lambda x: works(power, x)))]
-        return [Growth.of(self.problem.inputs, mw, mwh) for mw, mwh in factors if mw and mwh]
+        return [self.growth(mw, mwh) for mw, mwh in factors if mw and mwh]
+
+    def growth(self, power: float, energy: float) -> Growth:
+        """A growth that works, less any direction of it that the plan has no use for."""
+        before = self.problem.inputs
+        after = grown(before, power, energy)
+        for key in ("lower", "charge", "upper", "discharge"):
+            pairs = zip(before, after, strict=True)
+            fewer = tuple(replace(new, **{key: getattr(old, key)}) for old, new in pairs)
+            if fewer not in (before, after) and self.plan(inputs=fewer):
+                after = fewer
+        return Growth.of(before, after, power, energy)
 
     def obstacles(self) -> list[str]:
         """Which limits other than size stand in the way."""

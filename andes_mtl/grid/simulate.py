@@ -70,7 +70,7 @@ def simulate(
     snapshots: Iterable[float] = (),
     tick: Callable[[float], Any] | None = None,
 ) -> list[Run]:
-    """Run a freshly loaded case, whose own rows hold the trips.
+    """Run a case from rest, whose own rows hold the trips.
 
     Without ``control``, the case's TimeSeries move every lever. With it, the controller, the
     scheduled events and the noise do. With ``seeds``, the case holds one copy for each seed.
@@ -81,7 +81,8 @@ def simulate(
     StepFailed
         If ANDES cannot take a step with several copies, since any of them may be the cause.
     """
-    initialise(system)
+    if not system.TDS.initialized:
+        initialise(system)
     with quiet():
         simulation = _Simulation(system, setup, timeline, control, seeds, set(snapshots))
         simulation.run(substeps(timeline, longest_step), tick or float)

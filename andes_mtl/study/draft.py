@@ -61,7 +61,7 @@ _OFFERS = {
 
 @dataclass(frozen=True)
 class Draft:
-    """A first study as it takes shape. ``subject`` is the unit that trips or the load that steps."""
+    """A first study taking shape. ``subject`` is the unit that trips or the load that steps."""
 
     case: dict[str, str]
     uses: list[Uses]

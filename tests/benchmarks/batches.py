@@ -1,0 +1,61 @@
+"""Nonlinear runs in a batch against one by one, and a sweep on two cores against one."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import andes_mtl as mtl
+from andes_mtl.grid.batch import simulate_batch
+from andes_mtl.grid.binding import initialise, quiet
+from andes_mtl.grid.export import with_timed_rows
+from andes_mtl.grid.simulate import Control, simulate
+from andes_mtl.study.bench import prepare
+from andes_mtl.study.nonlinear import Playback
+from tests.benchmarks.grids import timed
+
+RUNS, TIMED_ALONE = 100, 10
+
+
+def one_by_one(bench, control, seeds):
+    system = with_timed_rows(bench.grid.case, bench.grid.setup).build()
+    initialise(system)
+    time_constants, runs = system.dae.Tf.copy(), []
+    for seed in seeds:
+        with quiet():
+            system.TDS.reinit()
+        for i, value in enumerate(time_constants):  # reinit() leaves a frozen machine frozen
+            system.dae.Tf[i] = system.TDS.Teye[i, i] = value
+        runs += simulate(system, bench.grid.setup, bench.timeline, control=control, seeds=[seed])
+    return runs
+
+
+def batch_against_loop():
+    study = mtl.load_study("four_bus")
+    bench, setpoints = prepare(study), mtl.synthesize(study).setpoints.to_numpy()[:, 1:]
+    control, seeds = Control(Playback(setpoints), reacts=False), [(0, i) for i in range(RUNS)]
+    together, batch = timed(lambda: simulate_batch(bench.grid, bench.timeline, control, seeds))
+    alone, singles = timed(lambda: one_by_one(bench, control, seeds[:TIMED_ALONE]))
+    alone *= RUNS / TIMED_ALONE
+    gap = max(np.abs(a.signals - b.signals).max() for a, b in zip(singles, batch, strict=False))
+    return (
+        f"{RUNS} noisy ANDES runs of four_bus, one core",
+        "10 times faster than a loop with `reinit()`, within 1e-6 Hz",
+        f"{together:.1f} s against {alone:.0f} s: {alone / together:.0f} times, within {gap:.0e} Hz",
+        alone >= 10 * together and gap <= 1e-6,
+    )
+
+
+def sweep_on_two_cores():
+    study = mtl.load_study("ieee39")
+    with tempfile.TemporaryDirectory() as scratch:
+        one, serial = timed(lambda: mtl.sweep(study, Path(scratch, "1"), jobs=1))
+        two, parallel = timed(lambda: mtl.sweep(study, Path(scratch, "2"), jobs=2))
+    same = serial.table.equals(parallel.table)
+    measured = f"{two:.0f} s against {one:.0f} s: {one / two:.2f} times, {'equal' if same else 'unequal'} tables"
+    return "The ieee39 sweep on two cores", "1.6 times faster", measured, same and one >= 1.6 * two
+
+
+def measure():
+    yield batch_against_loop()
+    yield sweep_on_two_cores()

@@ -1,0 +1,74 @@
+"""The stages of a run, against one plain ANDES run of the same event, and their memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import andes_mtl as mtl
+from andes_mtl.control import Synthesis
+from andes_mtl.study.bench import prepare
+from andes_mtl.study.models import planning_model
+from tests.plain import idle_plan, plain_run
+
+NO_RUNS = {"validation.linear_runs": 0, "validation.nonlinear_runs": 0}
+
+
+def timed(work):
+    start = time.perf_counter()
+    value = work()
+    return time.perf_counter() - start, value
+
+
+def plain_seconds(study, folder):
+    """Loading, power flow and TDS.run() at ANDES's default step, with no control."""
+    inputs = [each.name for each in prepare(study).inputs]
+    case = mtl.export(study, idle_plan(*inputs), folder / "plain")
+    return min(timed(lambda: plain_run(case, tstep=1 / 30))[0] for _ in range(2))
+
+
+def peak_gigabytes(*arguments):
+    """The peak resident memory of a command of ours, which must succeed."""
+    command = [sys.executable, "-m", "andes_mtl", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def against(plain, work, seconds, most):
+    measured = f"{seconds:.1f} s against {plain:.1f} s: {seconds / plain:.2f}"
+    return work, f"at most {most} plain run{'s' * (most > 1)}", measured, seconds <= most * plain
+
+
+def stages(name, folder):
+    study = mtl.load_study(name, NO_RUNS)
+    plain, bench = plain_seconds(study, folder), prepare(study)
+    if name != "four_bus":
+        planning, _ = timed(lambda: Synthesis(bench.problem(planning_model(bench))).design())
+        yield against(plain, f"Linearise, margins and plan, {name}", planning, 1)
+        whole, result = timed(lambda: mtl.run(study, out=folder / "out"))
+        assert result.satisfied
+        yield against(plain, f"The whole run without Monte Carlo, {name}", whole, 10)
+    if name != "ieee39":
+        seconds = mtl.run(study.updated({"validation.linear_runs": 10_000})).seconds["linear_runs"]
+        yield against(plain, f"10,000 linear runs, {name}", seconds, 5 if name == "wecc" else 1)
+
+
+def memory(folder):
+    settings = [f"--set={key}={value}" for key, value in NO_RUNS.items()]
+    used = peak_gigabytes("run", "wecc", "--out", folder / "wecc", *settings)
+    yield "Memory of that run, wecc", "under 1 GB", f"{used:.2f} GB", used < 1
+    study = mtl.init("GBnetwork/GBnetwork.xlsx", folder / "gb")
+    seconds, used = timed(lambda: peak_gigabytes("run", study, "--out", folder / "gb" / "out"))
+    measured = f"{used:.2f} GB in the largest process, {seconds:.0f} s"
+    yield "GBnetwork with storage, Monte Carlo included", "under 2 GB", measured, used < 2
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in ("four_bus", "ieee39", "wecc"):
+            yield from stages(name, Path(scratch, name))
+        yield from memory(Path(scratch))
