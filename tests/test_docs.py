@@ -55,7 +55,9 @@ def test_walk_throughs(name):
         assert status == line.endswith("# status 1"), line
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "docs" / "study.md"], ids=["readme", "study"])
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs" / "study.md"], ids=["readme", "study"]
+)
 def test_whole_studies(page):
     [text] = blocks(page, "toml")
     result = mtl.run(mtl.Study(**tomllib.loads(text)).updated(QUICK))
@@ -76,7 +78,9 @@ def test_a_recipe_is_met_where_the_bare_grid_fails(recipe):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")
+    ):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

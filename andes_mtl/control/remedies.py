@@ -39,7 +39,9 @@ class Growth:
     limits: dict[str, dict[str, float]]
 
     @classmethod
-    def of(cls, before: tuple[Input, ...], after: tuple[Input, ...], power: float, energy: float) -> Self:
+    def of(
+        cls, before: tuple[Input, ...], after: tuple[Input, ...], power: float, energy: float
+    ) -> Self:
         limits = {
             old.name: {k: getattr(new, k) for k in _UNITS if getattr(new, k) != getattr(old, k)}
             for old, new in zip(before, after, strict=True)

@@ -1,5 +1,6 @@
 """The linear model file: plain arrays in ``.npz`` or ``.mat``, and never a pickle."""
 
+import io
 import math
 import warnings
 import zipfile
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
+from andes_mtl.disk import write_whole, writing
 from andes_mtl.errors import InputError
 from andes_mtl.linear.model import AXES, Mode, SwitchedModel
 
@@ -21,7 +23,13 @@ _KEYS = (*_NUMBERS, *_NAMES, "causes")
 def save_model(model: SwitchedModel, path: str | PathLike[str]) -> None:
     """Write a model in the format that the suffix of ``path`` names."""
     path = Path(path)
-    matlab = _is_matlab(path)
+    content = model_file(model, matlab=_is_matlab(path))
+    with writing(path):
+        write_whole(path, content)
+
+
+def model_file(model: SwitchedModel, *, matlab: bool = False) -> bytes:
+    """The content of a model's ``.npz`` or ``.mat`` file."""
     noises = max(mode.S.shape[1] for mode in model.modes)
     arrays: dict = {"t0": np.array([mode.t0 for mode in model.modes]), "x0": model.x0}
     for name in AXES:
@@ -32,11 +40,12 @@ def save_model(model: SwitchedModel, path: str | PathLike[str]) -> None:
     texts = {kind: getattr(model, kind) for kind in _NAMES}
     for kind, names in (texts | {"causes": [mode.cause for mode in model.modes]}).items():
         arrays[kind] = np.array(names, dtype=object if matlab else str)  # object: a cell array
-    with path.open("wb") as file:
-        if matlab:
-            scipy.io.savemat(file, arrays, do_compression=True)
-        else:
-            np.savez_compressed(file, **arrays)
+    file = io.BytesIO()
+    if matlab:
+        scipy.io.savemat(file, arrays, do_compression=True)
+    else:
+        np.savez_compressed(file, **arrays)
+    return file.getvalue()
 
 
 def load_model(path: str | PathLike[str]) -> SwitchedModel:

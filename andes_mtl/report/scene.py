@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from andes_mtl.linear.model import RELINEARISED
 from andes_mtl.errors import unknown
 from andes_mtl.linear import Array
+from andes_mtl.linear.model import RELINEARISED
 from andes_mtl.logic.names import split_member
 from andes_mtl.report.spec import Limit, bound_clauses, limits_of, settings
 

@@ -2,10 +2,11 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
+from andes_mtl.disk import partial_of, write_whole, writing
 from andes_mtl.errors import InputError
 
 LEDGER = ".andes-mtl.json"
@@ -49,7 +50,7 @@ class Folder:
             for name in self.names:
                 if name in ours:
                     (self.path / name).unlink(missing_ok=True)
-                    _partial(self.path / name).unlink(missing_ok=True)
+                    partial_of(self.path / name).unlink(missing_ok=True)
             for inner in {(self.path / name).parent for name in ours} - {self.path}:
                 with suppress(OSError):  # it stays if the user keeps something there
                     inner.rmdir()
@@ -84,22 +85,3 @@ class Folder:
             write_whole(self.path / LEDGER, json.dumps(entries).encode())
         elif self.path.is_dir():
             (self.path / LEDGER).unlink(missing_ok=True)
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Write a file so that it is never seen in part."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    _partial(path).write_bytes(content)
-    _partial(path).replace(path)
-
-
-def _partial(path: Path) -> Path:
-    return path.with_name(f".{path.name}.partial")
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write {error.filename or path}: {error.strerror}") from None

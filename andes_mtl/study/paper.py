@@ -2,7 +2,6 @@
 
 import math
 import os
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +18,7 @@ from andes_mtl.control.margins import CovarianceMargins, Uncertainty
 from andes_mtl.control.planner import Plan, Planner
 from andes_mtl.control.tracking import Tracking
 from andes_mtl.linear import Array, Policy, SampledModel, SwitchedModel, noise_spread, simulate
+from andes_mtl.linear.files import model_file
 from andes_mtl.report import paper as draw
 from andes_mtl.study.bench import prepare
 from andes_mtl.study.folder import Folder
@@ -78,7 +78,7 @@ def reproduce(out: str | os.PathLike[str], *, progress: bool = False) -> pd.Data
     folder.write(
         {
             TABLE_FILE: table.to_csv(index=False, float_format="%.4g").encode(),
-            MODEL_FILE: _saved(model),
+            MODEL_FILE: model_file(model),
             STUDY_FILE: reduced_study(MODEL_FILE).to_toml().encode(),
             **{f"{name}.png": figures[name] for name in FIGURES},
         }
@@ -292,9 +292,3 @@ def _lines_figure(nine_bus: Experiment) -> bytes:
     runs = nine_bus.named(nine_bus.runs(nine_bus.design.setpoints, DRAWN_RUNS))
     flows = {name: runs[name] for name in nine_bus.problem.spec["lines"].signals}
     return draw.lines(nine_bus.judge.timeline.instants, flows, nine_bus.problem.spec)
-
-
-def _saved(model: SwitchedModel) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        model.save(path := Path(folder, MODEL_FILE))
-        return path.read_bytes()

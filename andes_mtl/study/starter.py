@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from andes_mtl.disk import write_whole, writing
 from andes_mtl.errors import InputError, SimulationError
 from andes_mtl.grid.binding import stock_folder
 from andes_mtl.grid.case import Case, read_case
@@ -18,7 +19,6 @@ from andes_mtl.study.assemble import case_files, find_case_file
 from andes_mtl.study.bench import prepare
 from andes_mtl.study.correction import run_uncontrolled
 from andes_mtl.study.draft import Draft, device_table
-from andes_mtl.study.folder import write_whole, writing
 from andes_mtl.study.load import STUDY_FILE, bundled, load_study
 from andes_mtl.study.pipeline import Job
 from andes_mtl.study.schema import Study

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import tempfile
 import zipfile
 from collections.abc import Mapping
 from dataclasses import fields
@@ -15,7 +14,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from andes_mtl.errors import InputError
-from andes_mtl.linear import load_model
+from andes_mtl.linear.files import load_model, model_file
 from andes_mtl.study.folder import Folder
 from andes_mtl.study.result import FORMAT, Record, Result
 from andes_mtl.study.table import explained
@@ -55,9 +54,7 @@ def result_files(result: Result) -> dict[str, bytes]:
         if table is not None:
             files[name] = to_csv(table)
     if result.model is not None:
-        with tempfile.TemporaryDirectory() as scratch:
-            result.model.save(path := Path(scratch, "model.npz"))
-            files["model.npz"] = path.read_bytes()
+        files["model.npz"] = model_file(result.model)
     if result.curves:
         files["curves.npz"] = _to_npz(
             {name: table.to_numpy(float) for name, table in result.curves.items()}

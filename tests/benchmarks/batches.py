@@ -41,7 +41,7 @@ def batch_against_loop():
     return (
         f"{RUNS} noisy ANDES runs of four_bus, one core",
         "10 times faster than a loop with `reinit()`, within 1e-6 Hz",
-        f"{together:.1f} s against {alone:.0f} s: {alone / together:.0f} times, within {gap:.0e} Hz",
+        f"{together:.1f} s against {alone:.0f} s: {alone / together:.0f} times, {gap:.0e} Hz",
         alone >= 10 * together and gap <= 1e-6,
     )
 
@@ -52,7 +52,8 @@ def sweep_on_two_cores():
         one, serial = timed(lambda: mtl.sweep(study, Path(scratch, "1"), jobs=1))
         two, parallel = timed(lambda: mtl.sweep(study, Path(scratch, "2"), jobs=2))
     same = serial.table.equals(parallel.table)
-    measured = f"{two:.0f} s against {one:.0f} s: {one / two:.2f} times, {'equal' if same else 'unequal'} tables"
+    tables = "equal tables" if same else "unequal tables"
+    measured = f"{two:.0f} s against {one:.0f} s: {one / two:.2f} times, {tables}"
     return "The ieee39 sweep on two cores", "1.6 times faster", measured, same and one >= 1.6 * two
 
 

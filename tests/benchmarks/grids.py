@@ -8,9 +8,7 @@ import time
 from pathlib import Path
 
 import andes_mtl as mtl
-from andes_mtl.control import Synthesis
 from andes_mtl.study.bench import prepare
-from andes_mtl.study.models import planning_model
 from tests.plain import idle_plan, plain_run
 
 NO_RUNS = {"validation.linear_runs": 0, "validation.nonlinear_runs": 0}
@@ -45,12 +43,12 @@ def against(plain, work, seconds, most):
 
 def stages(name, folder):
     study = mtl.load_study(name, NO_RUNS)
-    plain, bench = plain_seconds(study, folder), prepare(study)
+    plain = plain_seconds(study, folder)
     if name != "four_bus":
-        planning, _ = timed(lambda: Synthesis(bench.problem(planning_model(bench))).design())
-        yield against(plain, f"Linearise, margins and plan, {name}", planning, 1)
         whole, result = timed(lambda: mtl.run(study, out=folder / "out"))
         assert result.satisfied
+        planning = sum(result.seconds[stage] for stage in ("linearize", "margins", "plan"))
+        yield against(plain, f"Linearise, margins and plan, all rounds, {name}", planning, 1)
         yield against(plain, f"The whole run without Monte Carlo, {name}", whole, 10)
     if name != "ieee39":
         seconds = mtl.run(study.updated({"validation.linear_runs": 10_000})).seconds["linear_runs"]

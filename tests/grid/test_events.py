@@ -25,15 +25,24 @@ RAMP = {"t": 1, "until": 2, "mw_per_s": 30}
         ({"event": [{"load_step": "GENROU.G1", "mw": 1}]}, "no PQ load"),
         ({"event": []}, "nothing happens"),
         ({"inputs": {"ess": {}}}, "unknown input 'ess'"),
-        ({"inputs": {"ess": {"device": "ESD1.ess", "max": 201}}}, "beyond what its device's rating"),
-        ({"inputs": {"a": {"device": "GENROU.G1"}, "b": {"device": "TGOV1.TG1"}}}, "already the input"),
-        ({"storage": [{"name": "s", "bus": 33, "mw": 1, "mwh": 1}]}, "unknown bus '33'; did you mean 3"),
+        (
+            {"inputs": {"ess": {"device": "ESD1.ess", "max": 201}}},
+            "beyond what its device's rating",
+        ),
+        (
+            {"inputs": {"a": {"device": "GENROU.G1"}, "b": {"device": "TGOV1.TG1"}}},
+            "already the input",
+        ),
+        (
+            {"storage": [{"name": "s", "bus": 33, "mw": 1, "mwh": 1}]},
+            "unknown bus '33'; did you mean 3",
+        ),
         ({"wind": [{"name": "w", "bus": 3, "turbines": 500}]}, "carry only 600 MW"),
         ({"signals": {"x": {"kind": "soc", "device": "DFIG.farm"}}}, "no ESD1"),
         ({"signals": {"x": {"kind": "variable", "device": "ess", "variable": "Psun"}}}, "Psum"),
         ({"spec": {"a": "always dff > 0"}}, r"spec\.a: unknown signal 'dff'; did you mean df"),
     ],
-)  # fmt: skip
+)
 def test_what_does_not_fit_the_case_is_refused(tables, message):
     with pytest.raises(mtl.InputError, match=message):
         prepare(small_grid(**tables))

@@ -69,7 +69,7 @@ def test_feedback_through_a_varservice_is_in_the_model(tmp_path):
     [
         [{"trip": "GENROU.GENROU_1"}],
         [{"trip": "PQ.PQ_3"}],
-        [{"trip": "Line.Line_3"}],
+        [{"trip": "Line.Line_28"}],
         [{"load_step": "PQ.PQ_3", "mw": 50, "until": 0.73}],
         [{"ramp": "GENROU.GENROU_1", "mw_per_s": 20, "until": 1.27}],
     ],
@@ -89,7 +89,9 @@ def test_each_kind_of_event(tmp_path, event):
     ],
 )
 def test_the_cases_own_events_give_the_cases_own_run(case, switches):
-    study, system = on_case(case, time={"horizon": 1.5}), mtl.load_case(case)
+    study = on_case({"file": case, "loads": "constant-power"}, time={"horizon": 1.5})
+    system = mtl.load_case(case)
+    system.PQ.config.update(p2p=1.0, p2z=0.0, q2q=1.0, q2z=0.0)
     system.Alter.amount.v[system.Alter.rand.v == 1] = system.Alter.ub.v[system.Alter.rand.v == 1]
     system.Alter.rand.v[:] = 0
     first = min([*system.Toggle.t.v[system.Toggle.u.v == 1], *system.Alter.t.v], default=1)

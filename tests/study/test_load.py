@@ -123,7 +123,15 @@ VALUES = st.recursive(
 )
 PATHS = [
     *mtl.Study.model_fields,
-    *["case.file", "time.check", "storage.0.bus", "event.0.trip", "event.0.until", "spec.a", "inputs.a.rate"],
+    *[
+        "case.file",
+        "time.check",
+        "storage.0.bus",
+        "event.0.trip",
+        "event.0.until",
+        "spec.a",
+        "inputs.a.rate",
+    ],
     *["signals.a.kind", "controller.gain", "controller.measure", "sweep.trip", "validation.seed"],
 ]
 
