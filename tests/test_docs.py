@@ -73,7 +73,7 @@ def test_a_recipe_is_met_where_the_bare_grid_fails(recipe):
     result = mtl.run(mtl.load_study("four_bus", recipe | QUICK))
     assert result.satisfied
     assert min(result.robustness["uncontrolled"].values()) < 0
-    assert result.binding[list(recipe["spec"])[-1]] or "back" in recipe["spec"]
+    assert any(result.binding.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,7 +9,7 @@ from andes.core import Model
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from andes_mtl.errors import InputError, unknown
+from andes_mtl.errors import InputError, SimulationError, unknown
 from andes_mtl.grid.binding import initialise, quiet
 from andes_mtl.grid.case import Case, Device, fits, is_pattern
 from andes_mtl.grid.equations import Equations
@@ -35,7 +35,10 @@ class Site:
         require_dynamics(case)
         self.case, self.aliases = case, dict(aliases or {})
         self.system = case.build()
-        initialise(self.system)
+        try:
+            initialise(self.system)
+        except SimulationError as error:  # what ANDES dropped may well be the cause
+            raise SimulationError(". ".join([str(error), *case.warnings])) from error
         islands = self.islands()
         if len({islands[self.value(m, "bus")] for m in self.machines()}) > 1:
             raise InputError(

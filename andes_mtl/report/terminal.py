@@ -39,6 +39,7 @@ def sweep_summary(sweep: "Sweep") -> str:
         [_wrapped(f"{sweep.name}: {facts.sweep_verdict(sweep)}")],
         _table(facts.sweep_table(sweep)),
         [*_table(facts.size_table(sweep)), _wrapped(facts.sweep_cover(sweep))],
+        [_wrapped(warning, "Warning: ") for warning in sweep.warnings],
     )
 
 

@@ -149,8 +149,7 @@ def _on_matrices(study: Study, slopes: Mapping[str, float]) -> Bench:
         model = load_model(*case_files(study))
     if "t" in (*model.signals, *model.inputs):
         raise InputError("case.linear: t is the time, and cannot name a signal or an input")
-    if shared := set(model.signals) & set(model.inputs):
-        raise InputError(f"case.linear: {min(shared)!r} names both a signal and an input")
+    model = _without_echoes(model)
     for name, window in slopes.items():
         if name not in model.signals or name in study.signals:
             with at(f"signals.{name}"):
@@ -170,6 +169,15 @@ def _on_matrices(study: Study, slopes: Mapping[str, float]) -> Bench:
         units,
         given=model,
     )
+
+
+def _without_echoes(model: SwitchedModel) -> SwitchedModel:
+    """Each input is a signal already, so a signal of its name may only repeat it."""
+    for name in set(model.signals) & set(model.inputs):
+        row, echo = model.signals.index(name), [each == name for each in model.inputs]
+        if any(m.C[row].any() or m.e[row] or (m.D[row] != echo).any() for m in model.modes):
+            raise InputError(f"case.linear: {name!r} names both an input and another signal")
+    return model.keeping(signals=[name for name in model.signals if name not in model.inputs])
 
 
 def _limited(room: Port | Input, table: InputTable) -> Input:

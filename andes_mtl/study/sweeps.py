@@ -41,12 +41,15 @@ class Sweep:
     inputs : tuple of str
     study : str
         The study as TOML.
+    warnings : tuple of str
+        Those that concern every contingency.
     """
 
     name: str
     table: pd.DataFrame
     inputs: tuple[str, ...]
     study: str
+    warnings: tuple[str, ...] = ()
 
     @property
     def worst(self) -> str | None:
@@ -117,9 +120,13 @@ def sweep(
             rows[trip] = row
             advance(1)
 
-    done = Sweep(
-        study.name, _table({trip: rows[trip] for trip in trips}, names), inputs, study.to_toml()
-    )
+    warnings = list(site.warnings())
+    if study.controller.feedback != "none":
+        warnings.append(
+            "The sizes are those of the plans. Feedback draws on the inputs beyond them."
+        )
+    table = _table({trip: rows[trip] for trip in trips}, names)
+    done = Sweep(study.name, table, inputs, study.to_toml(), tuple(warnings))
     summary.write({"sweep.csv": to_csv(done.table), "sweep.html": sweep_page(done).encode()})
     return done
 

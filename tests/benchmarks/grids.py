@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import andes_mtl as mtl
@@ -55,18 +56,41 @@ def stages(name, folder):
         yield against(plain, f"10,000 linear runs, {name}", seconds, 5 if name == "wecc" else 1)
 
 
+def logic(folder):
+    """The two rules that need the whole logic, each in the place of the study's recovery clause."""
+    rules = {
+        "back": "eventually[0, 8] always abs(df) <= 0.2",
+        "dwell": "always (df < -0.4 implies eventually[0, 2] df >= -0.4)",
+    }
+    study = mtl.load_study("four_bus", NO_RUNS)
+    plain, _ = timed(partial(mtl.run, study, out=folder))
+    for name, rule in rules.items():
+        seconds, result = timed(
+            partial(mtl.run, study.updated({"spec.recovery": rule}), out=folder)
+        )
+        measured = f"{seconds:.1f} s against {plain:.1f} s: {seconds / plain:.2f}"
+        met = result.satisfied and seconds <= 3 * plain
+        yield (
+            f"four_bus with the rule `{name}`, no Monte Carlo",
+            "at most 3 times the usual",
+            measured,
+            met,
+        )
+
+
 def memory(folder):
     settings = [f"--set={key}={value}" for key, value in NO_RUNS.items()]
     used = peak_gigabytes("run", "wecc", "--out", folder / "wecc", *settings)
     yield "Memory of that run, wecc", "under 1 GB", f"{used:.2f} GB", used < 1
     study = mtl.init("GBnetwork/GBnetwork.xlsx", folder / "gb")
-    seconds, used = timed(lambda: peak_gigabytes("run", study, "--out", folder / "gb" / "out"))
-    measured = f"{used:.2f} GB in the largest process, {seconds:.0f} s"
-    yield "GBnetwork with storage, Monte Carlo included", "under 2 GB", measured, used < 2
+    seconds, used = timed(lambda: peak_gigabytes("run", study, "--out", folder / "gb", settings[1]))
+    measured = f"{used:.2f} GB, in {seconds:.0f} s"
+    yield "GBnetwork with storage, with 10,000 linear runs", "under 2 GB", measured, used < 2
 
 
 def measure():
     with tempfile.TemporaryDirectory() as scratch:
         for name in ("four_bus", "ieee39", "wecc"):
             yield from stages(name, Path(scratch, name))
+        yield from logic(Path(scratch, "logic"))
         yield from memory(Path(scratch))

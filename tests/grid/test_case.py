@@ -33,7 +33,10 @@ def test_a_case_without_dynamics_is_told_what_it_lacks(file):
 @pytest.mark.parametrize(
     ("case", "message"),
     [
-        ({"file": "nordic44/N44_BC.raw", "addfile": "nordic44/N44_BC.dyr"}, "power flow did not"),
+        (
+            {"file": "nordic44/N44_BC.raw", "addfile": "nordic44/N44_BC.dyr"},
+            "did not converge.*no model for",
+        ),
         ({"file": "ieee14/ieee14_zip.json"}, "initialisation failed: equations are out of balance"),
     ],
 )

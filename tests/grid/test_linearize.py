@@ -84,14 +84,16 @@ def test_each_kind_of_event(tmp_path, event):
     [
         ("ieee14/ieee14_linetrip.xlsx", 2),
         ("ieee14/ieee14_alter.xlsx", 2),
-        ("ieee14/ieee14_timeseries.xlsx", 2),
+        ("ieee14/ieee14_timeseries.xlsx", 3),
         ("kundur/kundur_full.json", 1),
     ],
 )
 def test_the_cases_own_events_give_the_cases_own_run(case, switches):
-    study = on_case({"file": case, "loads": "constant-power"}, time={"horizon": 1.5})
     system = mtl.load_case(case)
-    system.PQ.config.update(p2p=1.0, p2z=0.0, q2q=1.0, q2z=0.0)
+    if system.TimeSeries.n:  # the series sets a power, which an impedance would ignore
+        system.PQ.config.update(p2p=1.0, p2z=0.0)
+    study = on_case(system, time={"horizon": 1.5})
+    ours, model = mtl.validate(study, idle_plan()).traces["df"], mtl.linearize(study)
     system.Alter.amount.v[system.Alter.rand.v == 1] = system.Alter.ub.v[system.Alter.rand.v == 1]
     system.Alter.rand.v[:] = 0
     first = min([*system.Toggle.t.v[system.Toggle.u.v == 1], *system.Alter.t.v], default=1)
@@ -100,8 +102,8 @@ def test_the_cases_own_events_give_the_cases_own_run(case, switches):
         system.TDS.config.update(tf=first + 1.5, no_tqdm=1, tstep=0.02)
         assert system.TDS.run()
     exact = df_of(system, study.time.timeline.instants + first - TIME_OFFSET)
-    assert relative_error(mtl.validate(study, idle_plan()).traces["df"], exact) < 0.01
-    assert len(mtl.linearize(study).modes) == switches
+    assert relative_error(ours, exact) < 0.01
+    assert len(model.modes) == switches
 
 
 def test_each_kind_of_signal_follows_andes():

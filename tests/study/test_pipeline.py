@@ -1,5 +1,7 @@
 """The main job on a user's matrices, where a closed form says what is right."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import binomtest
@@ -95,6 +97,16 @@ def test_a_file_of_matrices_serves_as_the_case(tmp_path):
     slope = (df - np.interp(result.traces["t"] - 0.5, result.traces["t"], df)) / 0.5
     assert result.satisfied
     assert result.traces["rocof"].to_numpy() == pytest.approx(slope, abs=0.005)
+
+
+def test_a_signal_may_share_an_inputs_name_only_if_it_is_that_input():
+    def with_signal(gain):
+        mode = replace(first_order().modes[0], C=[[1], [0]], D=[[0], [gain]], e=[0, 0])
+        return on_matrices(case=replace(first_order(), modes=[mode], signals=["df", "ess"]))
+
+    assert mtl.synthesize(with_signal(1)).cost == mtl.synthesize(on_matrices()).cost
+    with pytest.raises(mtl.InputError, match="both an input and another signal"):
+        mtl.synthesize(with_signal(2))
 
 
 @pytest.mark.parametrize(("failures", "runs"), [(0, 20), (3, 100), (7, 7)])

@@ -94,6 +94,13 @@ def test_a_changed_study_or_case_is_run_again(tmp_path):
     assert cost(10, -0.5) > cost(14, -0.5) > cost(14, -0.51)
 
 
+def test_dropped_models_are_named(tmp_path):
+    case = edited_case(FOUR_BUS, tmp_path, lambda tables: tables.update(Odd=[{"idx": 1}]))
+    done = mtl.sweep(swept("GENROU.G4", **{"case.file": case}), tmp_path / "out")
+    pages = [path.read_text() for path in (tmp_path / "out").rglob("*.html")]
+    assert [text.count("no model for Odd") for text in (str(done), *pages)] == [1, 1, 1]
+
+
 def test_an_error_of_the_study_stops_the_sweep_before_it_starts(tmp_path):
     with pytest.raises(mtl.InputError, match="did you mean df"):
         mtl.sweep(swept(**{"spec.nadir": "always dff > 0"}), tmp_path)
