@@ -31,5 +31,10 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
         return InputError(f"{message}; did you mean {' or '.join(names[n] for n in nearest)}?")
     if not names:
         return InputError(f"{message}; there is none to choose from")
-    listed = ", ".join(list(names.values())[:12]) + (", …" if len(names) > 12 else "")
-    return InputError(f"{message}; choose from {listed}")
+    return InputError(f"{message}; choose from {abridged(names.values(), 12)}")
+
+
+def abridged(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

@@ -54,6 +54,11 @@ class Synthesis:
         risk = problem.risk - (feedback.risk_aside if feedback else 0)
         self._planner = Planner(replace(problem, risk=risk))
 
+    @property
+    def has_ball(self) -> bool:
+        """Whether it rests on a bisimulation function, which is costly to find for many modes."""
+        return self._function is not None
+
     def design(self, offset: Array | None = None, guard: Array | None = None) -> Design:
         """The least-effort design.
 
@@ -93,9 +98,9 @@ class Synthesis:
             )
         return design
 
-    def diagnose(self, offset: Array | None = None, guard: Array | None = None) -> Diagnosis:
+    def diagnose(self, offset: Array | None = None) -> Diagnosis:
         """Why `design` found the problem infeasible, and what would mend it."""
-        method = partial(self._plan, offset=offset, guard=guard)
+        method = partial(self._plan, offset=offset, guard=None)
         return diagnose(self._planner.problem, method, offset)
 
     def _plan(

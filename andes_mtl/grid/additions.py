@@ -2,7 +2,7 @@
 
 from andes_mtl.errors import InputError, unknown
 from andes_mtl.grid.binding import solve_power_flow
-from andes_mtl.grid.case import Case, Device, Idx, Row, fits, is_pattern
+from andes_mtl.grid.case import MACHINES, Case, Device, Idx, Row, fits, is_pattern
 from andes_mtl.grid.dfig import DFIGData
 
 TURBINE_MW = 1.5
@@ -111,9 +111,7 @@ def with_wind(case: Case, name: str, bus: Idx, turbines: int, noise: float) -> t
 
 def _redispatched(case: Case, name: str, mw: float) -> Case:
     """Scale the synchronous generators down by the farm's power. The slack takes what is left."""
-    machines = {
-        row["gen"] for model in ("GENROU", "GENCLS") for row in case.rows(model) if row["u"]
-    }
+    machines = {row["gen"] for model in MACHINES for row in case.rows(model) if row["u"]}
 
     def gives_way(row: Row) -> bool:
         return bool(row["idx"] in machines and row.get("u", 1) and row["p0"] > 0)

@@ -17,32 +17,45 @@ import andes
 import numpy as np
 from andes import System
 
-from andes_mtl.errors import Error, InputError, SimulationError
+from andes_mtl.errors import Error, InputError, SimulationError, abridged
 from andes_mtl.grid.dfig import DFIG
 
 CASE_SUFFIXES = (".xlsx", ".json", ".raw", ".m")
+_LIBERTIES = ("corrected to", "unrecognized field", ": adjusted limit")
 
 
-class _Complaints(logging.Handler):
+class Log(logging.Handler):
+    """What ANDES logged: its errors, and where it changed or ignored the data."""
+
     def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.messages: list[str] = []
+        super().__init__(logging.WARNING)
+        self.errors: list[str] = []
+        self._liberties: dict[str, None] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(str(record.msg) if not record.args else record.getMessage())
+        text = record.getMessage().strip()
+        if record.levelno >= logging.ERROR:
+            self.errors.append(text)
+        elif any(sign in text for sign in _LIBERTIES):
+            self._liberties[text.splitlines()[0].split(". Valid fields")[0][:200]] = None
+
+    def warnings(self) -> tuple[str, ...]:
+        if not self._liberties:
+            return ()
+        return (f"ANDES changed or ignored some of the case's data: {abridged(self._liberties)}.",)
 
 
 @contextmanager
-def quiet() -> Iterator[list[str]]:
-    """Keep ANDES's log and numpy's warnings off the terminal, and collect the logged errors."""
-    logger, handler = logging.getLogger("andes"), _Complaints()
+def quiet() -> Iterator[Log]:
+    """Keep ANDES's log and numpy's warnings off the terminal, and collect that log."""
+    logger, handler = logging.getLogger("andes"), Log()
     logger.addHandler(handler)
     try:
         # errstate also undoes the global setting that a new System makes.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", np.exceptions.ComplexWarning)  # PVD1's Vcomp
             warnings.simplefilter("ignore", DeprecationWarning)  # ANDES's use of pandas
-            yield handler.messages
+            yield handler
     finally:
         logger.removeHandler(handler)
 
@@ -67,7 +80,7 @@ def load_case(
     files = [locate(name) for name in (path, addfile) if name is not None]
     if files[0].suffix.lower() not in CASE_SUFFIXES:
         raise InputError(f"{files[0]} is no case file: expected {', '.join(CASE_SUFFIXES)}")
-    with quiet() as complaints:
+    with quiet() as log:
         try:
             if files[0].suffix.lower() == ".json":
                 json.loads(files[0].read_bytes())  # on bad JSON, ANDES leaves the file open
@@ -78,8 +91,13 @@ def load_case(
         except Exception as error:  # ANDES's readers fail with whatever the bad data provokes
             raise InputError(f"ANDES cannot read {files[0]}: {error!r}") from error
     if not loaded:
-        raise InputError(f"ANDES cannot read {files[0]}: {' '.join(complaints[:3])}")
+        raise InputError(f"ANDES cannot read {files[0]}: {' '.join(log.errors[:3])}")
     return system
+
+
+def is_first_start() -> bool:
+    """Whether ANDES has yet to generate its code, which takes about half a minute."""
+    return not Path(andes.utils.paths.get_pycode_path(), "__init__.py").exists()
 
 
 def stock_folder() -> Path:

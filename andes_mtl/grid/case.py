@@ -11,17 +11,18 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import yaml
 from andes import System
 from andes.core import ExtParam, Model
-from andes.utils.paths import andes_root
 
 from andes_mtl.errors import InputError
-from andes_mtl.grid.binding import load_case
+from andes_mtl.grid.audit import audit
+from andes_mtl.grid.binding import load_case, quiet
 
 Idx = int | float | str
 Row = dict[str, Any]
 
+#: ANDES's models of a synchronous machine with inertia.
+MACHINES = ("GENROU", "GENCLS")
 _EVENT_MODELS = ("Toggle", "Alter", "Fault")
 _NOT_DEVICES = ("Output", "Summary", "TimeSeries")
 
@@ -126,11 +127,11 @@ def read_case(
     source: str | os.PathLike[str] | System, addfile: str | os.PathLike[str] | None = None
 ) -> Case:
     """Copy a case out of a file, or out of a system, which is left as it is."""
-    system = load_case(source, addfile) if isinstance(source, str | os.PathLike) else source
+    with quiet() as log:
+        system = load_case(source, addfile) if isinstance(source, str | os.PathLike) else source
     if not isinstance(system, System):
         raise InputError(f"a case is a file or an andes.System, not {type(source).__name__}")
-    written = _json_tables(system)
-    _refuse_nan(system, written)
+    warnings = (*audit(system), *log.warnings())
     used = {name: model for name, model in system.models.items() if model.n}
     tables = {name: _rows(system, used[name]) for name in used if name not in _NOT_DEVICES}
     events = {name: tables.pop(name, ()) for name in _EVENT_MODELS}
@@ -146,24 +147,26 @@ def read_case(
         | {"DFIG": ("bus", "gen")},
         events=events,
     ).configured("PFlow", init_tds=0)
-    if dropped := _dropped_models(system, written):
-        case = case.warning(f"ANDES has no model for {', '.join(dropped)}, and dropped that data.")
-    return _with_one_frequency(case, system)
+    if not system.is_setup:  # setup adds meters, which copies of the case must each have in turn
+        case = replace(read_case(case.build()), events=case.events)
+    return _with_one_frequency(replace(case, warnings=warnings), system)
 
 
 def _rows(system: System, model: Model) -> tuple[Row, ...]:
+    timed = {"u", *system.Alter.src.v, *(d for dests in system.TimeSeries.dests.v for d in dests)}
     columns = {}
     for name, values in model.as_dict(vin=True).items():
         param = model.params.get(name)
         if param is None or isinstance(param, ExtParam):
             continue
-        if getattr(param, "vin", None) is not None and param.v.dtype == float and system.dae.t <= 0:
-            # set() changes the per-unit value and leaves the input. ANDES itself turns off the
-            # static devices that it replaces, and a run changes more: those are no edits.
-            edited = param.v != param.vin * param.pu_coeff
+        if getattr(param, "vin", None) is not None and param.v.dtype == float:
+            # set() changes the per-unit value and leaves the input. What the case's own events
+            # changed in a run is no edit, and nor is a static device that ANDES replaced.
+            now = param._v_t0 if system.dae.t > 0 and name in timed else param.v
+            edited = now != param.vin * param.pu_coeff
             if name == "u" and model._replaced is not None:
                 edited &= ~model._replaced
-            values = np.where(edited, param.v / param.pu_coeff, values)
+            values = np.where(edited, now / param.pu_coeff, values)
         is_name = name == "idx" or name in model.idx_params
         columns[name] = [_plain(value, whole=is_name) for value in values]
     return tuple(
@@ -204,34 +207,6 @@ def _series_as_alters(system: System) -> tuple[Row, ...]:
             series._data[idx][series.tkey.v[i]], series._data[idx][column], strict=True
         )
     )
-
-
-def _json_tables(system: System) -> dict[str, list[Row]]:
-    """The case as it was written, if that was in JSON."""
-    source = system.files.case
-    if system.files.input_format == "json" and isinstance(source, str) and Path(source).is_file():
-        return json.loads(Path(source).read_bytes())
-    return {}
-
-
-def _refuse_nan(system: System, written: Mapping[str, list[Row]]) -> None:
-    """ANDES quietly puts its default for a NaN. That is fair only where the default is "unset"."""
-    for name, model in system.models.items():
-        for row in written.get(name, ()):
-            for key, value in row.items():
-                default = getattr(model.num_params.get(key), "default", None)
-                if value != value and isinstance(default, int | float) and default > 0:
-                    raise InputError(f"in the case's {name}.{row.get('idx')}, {key} is NaN")
-
-
-def _dropped_models(system: System, written: Mapping[str, list[Row]]) -> list[str]:
-    """ANDES skips a sheet or a dyr record that it does not know, with only a line in its log."""
-    named = {*getattr(system, "df_in", ()), *(name for name, rows in written.items() if rows)}
-    dropped = named - {"_config", *system.models, *system.model_aliases}
-    if records := getattr(system, "dyr_dict", None):
-        known = yaml.safe_load(Path(andes_root(), "io", "psse-dyr.yaml").read_bytes())
-        dropped |= set(records) - set(known)
-    return sorted(dropped)
 
 
 def _with_one_frequency(case: Case, system: System) -> Case:

@@ -19,7 +19,6 @@ def bus_frequency(site: Site, name: str, meter: Device) -> Signal:
 
 
 def voltage(site: Site, name: str, bus: Device) -> Signal:
-    _require(bus, "Bus", "a voltage")
     return Signal(name, "pu", Probe(bus, "v"))
 
 

@@ -9,9 +9,9 @@ from andes.core import Model
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from andes_mtl.errors import InputError, SimulationError, unknown
+from andes_mtl.errors import InputError, SimulationError, abridged, unknown
 from andes_mtl.grid.binding import initialise, quiet
-from andes_mtl.grid.case import Case, Device, fits, is_pattern
+from andes_mtl.grid.case import MACHINES, Case, Device, fits, is_pattern
 from andes_mtl.grid.equations import Equations
 from andes_mtl.grid.wiring import machines
 
@@ -20,7 +20,7 @@ SOURCES = ("SynGen", "RenGen", "DG")
 
 
 def require_dynamics(case: Case) -> None:
-    if not any(row.get("u", 1) for model in ("GENROU", "GENCLS") for row in case.rows(model)):
+    if not any(row.get("u", 1) for model in MACHINES for row in case.rows(model)):
         raise InputError(
             "the case has no dynamic data: it needs synchronous machines (GENROU or GENCLS) with "
             "their inertia, and should have their governors and exciters. Add a dyr file with "
@@ -36,7 +36,8 @@ class Site:
         self.case, self.aliases = case, dict(aliases or {})
         self.system = case.build()
         try:
-            initialise(self.system)
+            with quiet() as self._log:
+                initialise(self.system)
         except SimulationError as error:  # what ANDES dropped may well be the cause
             raise SimulationError(". ".join([str(error), *case.warnings])) from error
         islands = self.islands()
@@ -134,10 +135,9 @@ class Site:
         return dict(zip(buses.idx.v, connected_components(graph, directed=False)[1], strict=True))
 
     def warnings(self) -> Iterable[str]:
-        yield from self.case.warnings
+        yield from (*self.case.warnings, *self._log.warnings())
         if static := self.devices("StaticGen"):
-            listed = ", ".join(map(str, static[:8])) + (", …" if len(static) > 8 else "")
-            yield f"No dynamic model stands for {listed}: each keeps its voltage and power."
+            yield f"No dynamic model stands for {abridged(static)}: each keeps its voltage."
             if any(device.model == "Slack" for device in static):
                 yield (
                     "The slack has no dynamic model, so it is an infinite bus that makes up any "

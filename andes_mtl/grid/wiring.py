@@ -10,7 +10,7 @@ from andes.core import Model
 from numpy.typing import NDArray
 
 from andes_mtl.errors import InputError
-from andes_mtl.grid.case import Device
+from andes_mtl.grid.case import MACHINES, Device
 from andes_mtl.grid.scenario import Lever, Signal
 from andes_mtl.linear.model import Array
 
@@ -24,8 +24,8 @@ def positions(system: System, device: Device, copies: int = 1) -> NDArray[np.int
 
 
 def machines(system: System) -> list[Model]:
-    """The models of the synchronous machines that have inertia."""
-    return [model for model in system.SynGen.models.values() if model.n and "M" in model.params]
+    """The models of synchronous machines that the system uses."""
+    return [system.models[name] for name in MACHINES if system.models[name].n]
 
 
 def across_machines(system: System, name: str, copies: int = 1, part: str = "v") -> Array:

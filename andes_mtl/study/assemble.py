@@ -10,7 +10,7 @@ from andes_mtl.errors import InputError, unknown
 from andes_mtl.grid import additions, events, levers, signals
 from andes_mtl.grid.binding import stock_folder
 from andes_mtl.grid.case import Case, Device, is_pattern, read_case
-from andes_mtl.grid.scenario import Event, Noise, Port, Push, Scenario, Setup, Signal
+from andes_mtl.grid.scenario import Event, Noise, Port, Push, Scenario, Setup, Signal, Switch
 from andes_mtl.grid.site import Site, require_dynamics
 from andes_mtl.study import schema
 from andes_mtl.study.schema import Study
@@ -23,7 +23,7 @@ _OF_A_DEVICE = {
     "soc": signals.state_of_charge,
     "power": signals.power,
 }
-_DEFAULT_MODELS = {"line_flow": "Line", "soc": "ESD1", "voltage": "Bus", "rotor_speed": "DFIG"}
+_DEFAULT_MODELS = {"line_flow": "Line", "soc": "ESD1", "rotor_speed": "DFIG"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Assembly:
     scenario: Scenario
     surprises: tuple[Event, ...]
     warnings: tuple[str, ...]
+    #: The inputs whose devices are out of service from the start.
+    lost: frozenset[str]
 
 
 @contextmanager
@@ -58,9 +60,14 @@ def find_case_file(name: str, folder: Path) -> Path:
     raise InputError(f"there is no file {name!r} in {folder}, and ANDES ships none so named")
 
 
+def base_case(study: Study) -> Case:
+    """The study's case, before the study adds anything."""
+    return read_case(*(case_files(study) or [study.case.file]))
+
+
 def build_case(study: Study, base: Case | None = None) -> tuple[Case, dict[str, Device]]:
     """The case with all that the study adds to it, and the device behind each added name."""
-    case = base or read_case(*(case_files(study) or [study.case.file]))
+    case = base or base_case(study)
     require_dynamics(case)
     if study.case.loads == "constant-power":
         case = additions.with_constant_power_loads(case)
@@ -113,7 +120,15 @@ def assemble(study: Study, slopes: dict[str, float], base: Case | None = None) -
     watched += [signals.centre_of_inertia(site, name, window) for name, window in slopes.items()]
     setup = Setup(tuple(planned), tuple(ports.values()), _noises(study, site), tuple(watched))
     events.check_events(site, setup.adding(tuple(surprises)))
-    return Assembly(Scenario(site.case, setup), tuple(surprises), (*site.warnings(), *warnings))
+    trips = {e.device: e for e in planned if isinstance(e, Switch)}  # the last of each device
+    gone = {name: e for name, port in ports.items() if (e := trips.get(port.device)) and not e.on}
+    warnings += [f"The input {name} does nothing after the {e.cause}." for name, e in gone.items()]
+    return Assembly(
+        Scenario(site.case, setup),
+        tuple(surprises),
+        (*site.warnings(), *warnings),
+        frozenset(name for name, trip in gone.items() if trip.t == 0),
+    )
 
 
 def _ports(study: Study, site: Site) -> dict[str, Port]:
@@ -162,12 +177,15 @@ def _noises(study: Study, site: Site) -> tuple[Noise, ...]:
     noises: dict[Device, Noise] = {}
     for number, table in enumerate(study.noise):
         with at(f"noise.{number}"):
-            for device in (device for name in table.device for device in site.match(name)):
+            devices = [device for name in table.device for device in site.match(name)]
+            for device in devices:
                 if device in noises:
                     raise InputError(f"{device} has noise already")
                 noises[device] = levers.fluctuation(
                     site, device, table.tau, mw=table.mw, percent=table.percent
                 )
+            if table.percent and max(noises[device].size for device in devices) < 1e-9:
+                raise InputError(f"{devices[0]} has no power to take a percent of; give mw")
     return (*levers.rotor_noises(site), *(noise for noise in noises.values() if noise.size))
 
 

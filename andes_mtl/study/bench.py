@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -92,10 +92,14 @@ class Bench:
         return gain
 
 
-def prepare(study: Study, base: Case | None = None) -> Bench:
-    """Load the study's case or matrices, and refuse whatever in the study does not fit them."""
+def require_study(study: object) -> None:
     if not isinstance(study, Study):
         raise InputError(f"expected a Study, not {type(study).__name__}; see load_study")
+
+
+def prepare(study: Study, base: Case | None = None) -> Bench:
+    """Load the study's case or matrices, and refuse whatever in the study does not fit them."""
+    require_study(study)
     slopes = _slopes(study)
     if study.case.linear is not None:
         return _on_matrices(study, slopes)
@@ -106,6 +110,7 @@ def prepare(study: Study, base: Case | None = None) -> Bench:
     inputs = tuple(
         _limited(port, study.inputs.get(port.name, InputTable())) for port in setup.ports
     )
+    inputs = tuple(replace(i, lower=0, upper=0) if i.name in assembly.lost else i for i in inputs)
     return Bench(
         study,
         Judge.of(study.spec, study.time.timeline, tuple(units), tuple(i.name for i in inputs)),

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from andes_mtl.control import Design, Diagnosis, Infeasible, Synthesis
+from andes_mtl.control import Design, Infeasible, Synthesis
+from andes_mtl.errors import Error
 from andes_mtl.grid.linearize import Snapshot
 from andes_mtl.grid.simulate import Run, substeps
-from andes_mtl.linear import Array, SampledModel, SwitchedModel
+from andes_mtl.linear import Array, SampledModel
 from andes_mtl.study.bench import Bench
 from andes_mtl.study.models import planning_model, snapshot_times, viewpoints
-from andes_mtl.study.nonlinear import Feedback, Script, exported, run_exported
+from andes_mtl.study.nonlinear import Feedback, exported, run_exported
 from andes_mtl.study.work import Work
 
 #: The correction settles from the failing side, so plans aim inside each limit by this share of
@@ -40,15 +41,18 @@ class Attempt:
 
 
 class NoPlan(Exception):
-    def __init__(self, model: SwitchedModel, diagnosis: Diagnosis) -> None:
-        self.model, self.diagnosis = model, diagnosis
+    """A synthesis is infeasible. Making this finds out why."""
+
+    def __init__(self, synthesis: Synthesis, offset: Array | None, work: Work) -> None:
+        self.model = synthesis.problem.system.model
+        with work.stage("diagnose", "Finding why there is no plan"):
+            self.diagnosis = synthesis.diagnose(offset)
 
 
 def run_uncontrolled(bench: Bench, work: Work) -> Run:
     idle = np.zeros((bench.timeline.steps, len(bench.inputs)))
-    script = Script(bench.timeline, bench.grid.setup, bench.study.validation.tstep)
     with work.stage("uncontrolled", "Uncontrolled run in ANDES", 1) as advance:
-        files = exported(bench.grid, script, idle)
+        files = exported(bench, idle)
         return run_exported(files, None, snapshots=snapshot_times(bench), tick=advance)
 
 
@@ -66,6 +70,7 @@ class Correction:
         self._swing = np.zeros(len(bench.judge.signals))
         self._miss: Array | None = None
         self._damping = 1.0
+        self._best: Attempt | None = None
         #: How many plans have run in ANDES, and the first model's error on the first of them.
         self.runs = 0
         self.linear_error: dict[str, float] = {}
@@ -84,24 +89,26 @@ class Correction:
             self._widen_swing(uncontrolled.signals)
             if self._is_poor(uncontrolled):
                 self._linearize_along(uncontrolled)
-        best: Attempt | None = None
+        try:
+            return self._iterate(uncontrolled)
+        except Error as error:
+            if self._best:  # only the search for a cheaper plan has failed
+                return self._best
+            if isinstance(error, Infeasible):
+                raise NoPlan(self._synthesis, self._offset, self._work) from None
+            raise
+
+    def _iterate(self, uncontrolled: Run) -> Attempt:
         while True:
-            try:
-                design = self._design(uncontrolled, 0 if best else max(self.runs - 2, 0))
-            except Infeasible:
-                if best:
-                    return best
-                with self._work.stage("diagnose", "Finding why there is no plan"):
-                    diagnosis = self._synthesis.diagnose(self._offset)
-                raise NoPlan(self._synthesis.problem.system.model, diagnosis) from None
-            if best and design.cost >= (1 - _WORTH) * best.design.cost:
-                return best
+            design = self._design(uncontrolled, 0 if self._best else max(self.runs - 2, 0))
+            if self._best and design.cost >= (1 - _WORTH) * self._best.design.cost:
+                return self._best
             attempt, run = self._try(design)
             if self._passes(attempt, run):
-                best = attempt
+                self._best = attempt
             if run.failure or self.runs >= self._bench.study.validation.attempts:
-                return best or attempt
-            if attempt is best and not self._left_room(attempt, run):
+                return self._best or attempt
+            if attempt is self._best and not self._left_room(attempt, run):
                 return attempt
             self._learn(attempt, run)
 
@@ -135,7 +142,7 @@ class Correction:
         system = self._synthesis.problem.system
         feedback = Feedback.of(design, system.model, self._drift)
         with self._work.stage("validate", f"Plan {self.runs} in ANDES", 1) as advance:
-            files = exported(self._bench.grid, self._script(), design.setpoints)
+            files = exported(self._bench, design.setpoints, self._tstep)
             run = run_exported(files, feedback, snapshots=self._snapshot_times, tick=advance)
         risk = design.risk_bound
         if run.failure is None:
@@ -186,14 +193,14 @@ class Correction:
         self._note_drift(run)
 
     def _linearize_along(self, run: Run) -> None:
-        # One matrix M must serve all modes of a bisimulation function, so that model is kept.
-        study = self._bench.study
-        if study.controller.margin != "bisimulation" and not study.uncertainty.initial:
-            self._along = viewpoints(self._bench, run.snapshots)
-            with self._work.stage("linearize", "Linearising along the run"):
-                model = planning_model(self._bench, self._along)
-            with self._work.stage("margins", "Margins"):
-                self._synthesis = Synthesis(self._bench.problem(model))
+        # A model that cannot be made, or does not suit the controller, leaves the last in place.
+        with suppress(Error):
+            if not self._synthesis.has_ball:
+                along = viewpoints(self._bench, run.snapshots)
+                with self._work.stage("linearize", "Linearising along the run"):
+                    model = planning_model(self._bench, along)
+                with self._work.stage("margins", "Margins"):
+                    self._synthesis, self._along = Synthesis(self._bench.problem(model)), along
         self._offset, self._miss = self._gap(run), None
         self._note_drift(run)
 
@@ -214,9 +221,6 @@ class Correction:
 
     def _widen_swing(self, signals: Array) -> None:
         self._swing = np.maximum(self._swing, _swing(signals))
-
-    def _script(self) -> Script:
-        return Script(self._bench.timeline, self._bench.grid.setup, self._tstep)
 
 
 def _swing(signals: Array) -> Array:

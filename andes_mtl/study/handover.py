@@ -34,7 +34,7 @@ To run it and judge it against the spec, give andes-mtl the result's folder, the
 """
 _FEEDBACK = """
 The study uses feedback. The case alone plays the plan open loop, which the risk bound does not
-cover. `andes-mtl replay` closes the loop, with the law in the result's law.npz.
+cover. `andes-mtl replay` closes the loop, for a result that `andes-mtl run` saved.
 """
 _TRACKING = """\
 At each row of planned.csv, every input is set to its plan plus its row of gains.csv times
@@ -43,9 +43,9 @@ setpoints change.
 """
 
 
-def handover_files(bench: Bench, feedback: Feedback | None) -> dict[str, bytes]:
+def handover_files(bench: Bench, feedback: Feedback | None, *, in_result: bool) -> dict[str, bytes]:
     """How to run the exported case, and for tracking feedback the gains and planned signals."""
-    text = _OPENING + (_WITH_DFIG if bench.grid.case.rows("DFIG") else _STOCK) + _REPLAY
+    text = _OPENING + (_WITH_DFIG if bench.grid.case.rows("DFIG") else _STOCK) + _REPLAY * in_result
     files = {}
     if feedback:
         text += _FEEDBACK

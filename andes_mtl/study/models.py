@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 #: Linearising along a run cuts the horizon into this many pieces, besides the cuts of events.
 _PIECES = 20
 _SNAPSHOTS = 400
+#: A surprise ramp is a staircase of at most so many treads, each of which is a mode.
+_TREADS = 50
 
 
 def planning_model(bench: Bench, along: Mapping[float, Snapshot] | None = None) -> SwitchedModel:
@@ -77,7 +79,9 @@ def surprised(bench: Bench, attempt: "Attempt") -> tuple[SwitchedModel, Array | 
     padded = {t: replace(s, inputs=np.pad(s.inputs, (0, len(extra)))) for t, s in along.items()}
     model = kron.linearize(Scenario(bench.scenario.case, setup), horizon, padded)
     for name, event in pushes.items():
-        for start, until in pairwise([*event.stamps(horizon), math.inf]):
-            if level := event.held(start):
+        stamps = event.stamps(horizon)
+        stamps = [*stamps[: -1 : -(-len(stamps) // _TREADS)], stamps[-1]]
+        for start, until in pairwise([*stamps, math.inf]):
+            if level := event.level((start + min(until, horizon)) / 2):
                 model = model.pushed(name, level, start, until)
     return model.keeping(inputs=bench.judge.inputs), offset

@@ -89,7 +89,11 @@ def nonlinear_sample(bench: Bench, attempt: Attempt, work: Work) -> Sample:
                 outputs = np.array([bench.judge.joined(run.signals, run.inputs) for run in runs])
                 yield np.repeat(outputs, validation.nonlinear_runs // distinct, axis=0)
 
-        return _tallied(bench, design, chunks())
+        sample = _tallied(bench, design, chunks())
+    if scenario.setup.noises:
+        return sample
+    rate = float(not sample.tally.satisfied)  # known exactly
+    return replace(sample, tally=replace(sample.tally, failure_interval=(rate, rate)))
 
 
 def _numbered(number: int, task: Callable[[], list[Run]]) -> tuple[int, list[Run]]:

@@ -14,9 +14,10 @@ from andes_mtl.control import Design, Law, load_law
 from andes_mtl.errors import InputError
 from andes_mtl.grid.binding import load_case
 from andes_mtl.grid.export import CASE_FILE, export_files
-from andes_mtl.grid.scenario import Scenario, Setup
+from andes_mtl.grid.scenario import Setup
 from andes_mtl.grid.simulate import Control, Run, simulate
 from andes_mtl.linear import Array, Policy, SwitchedModel, Timeline
+from andes_mtl.study.bench import Bench
 from andes_mtl.study.store import to_json
 
 SETUP_FILE = "setup.json"
@@ -95,9 +96,10 @@ class Script:
             raise InputError(f"{SETUP_FILE} is damaged: {error!s:.200}") from None
 
 
-def exported(scenario: Scenario, script: Script, setpoints: Array) -> dict[str, bytes]:
+def exported(bench: Bench, setpoints: Array, tstep: float | None = None) -> dict[str, bytes]:
     """The files that run a plan: ANDES's case with its series, and our script."""
-    files = export_files(scenario, script.timeline, setpoints, script.tstep)
+    script = Script(bench.timeline, bench.grid.setup, tstep or bench.study.validation.tstep)
+    files = export_files(bench.grid, script.timeline, setpoints, script.tstep)
     return {name: text.encode() for name, text in (files | {SETUP_FILE: script.to_json()}).items()}
 
 

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from andes_mtl.control import Infeasible, Synthesis
-from andes_mtl.errors import InputError, SimulationError, SolverError
+from andes_mtl.errors import SimulationError, SolverError
+from andes_mtl.grid.binding import is_first_start
 from andes_mtl.grid.case import Case
 from andes_mtl.grid.export import CASE_FILE
 from andes_mtl.grid.scenario import TIME_OFFSET
 from andes_mtl.grid.simulate import slope
 from andes_mtl.linear import Array, SwitchedModel
 from andes_mtl.study.assemble import case_files
-from andes_mtl.study.bench import ROCOF_WINDOW, Bench, prepare
+from andes_mtl.study.bench import ROCOF_WINDOW, Bench, prepare, require_study
 from andes_mtl.study.correction import Attempt, Correction, NoPlan, run_uncontrolled
 from andes_mtl.study.handover import handover_files
 from andes_mtl.study.judge import Judge
@@ -64,6 +65,7 @@ def run(
     InputError
         If the study does not fit its case.
     """
+    require_study(study)
     job = Job(study, Work(progress, jobs, scheduler))
     if out is None:
         return job.run()
@@ -79,8 +81,6 @@ class Job:
     """One run of a study. Each stage adds to what is known, so a failure still explains itself."""
 
     def __init__(self, study: Study, work: Work, base: Case | None = None) -> None:
-        if not isinstance(study, Study):
-            raise InputError(f"expected a Study, not {type(study).__name__}; see load_study")
         self.study, self.work, self._base = study, work, base
         self._known: dict[str, Any] = {}
         self._curves: dict[str, pd.DataFrame] = {}
@@ -92,7 +92,9 @@ class Job:
 
     def run(self, before_long_work: Callable[[], None] | None = None) -> Result:
         try:
-            with self.work.stage("load", "Loading the case"):
+            slow = self.study.case.linear is None and is_first_start()
+            label = "ANDES is generating its code, just this once" if slow else "Loading the case"
+            with self.work.stage("load", label):
                 bench = prepare(self.study, self._base)
             self._warnings += bench.warnings
             self._known["units"] = {"rocof": "Hz/s"} | bench.units
@@ -145,8 +147,7 @@ class Job:
             with self.work.stage("plan", "Planning"):
                 design = synthesis.design()
         except Infeasible:
-            with self.work.stage("diagnose", "Finding why there is no plan"):
-                raise NoPlan(system.model, synthesis.diagnose()) from None
+            raise NoPlan(synthesis, None, self.work) from None
         self._known["traces"] = bench.judge.table(design.outputs)
         feedback = Feedback.of(design, system.model)
         return Attempt(design, system, feedback=feedback, risk_bound=design.risk_bound)
@@ -171,7 +172,7 @@ class Job:
             outputs = bench.judge.joined(run.signals, run.inputs)
             self._known |= {
                 "traces": traces_table(bench.judge, outputs),
-                "exported": attempt.files | handover_files(bench, attempt.feedback),
+                "exported": attempt.files | handover_files(bench, attempt.feedback, in_result=True),
                 "export": Export(f"{EXPORT_FOLDER}/{CASE_FILE}", TIME_OFFSET),
             }
             if run.failure:
@@ -189,6 +190,8 @@ class Job:
                     f"{sample.tally.diverged} of the {sample.tally.runs} {name} Monte Carlo runs "
                     "diverged, and count as failures."
                 )
+        if self.study.surprise and not any(tally.runs for tally in self._monte_carlo.values()):
+            self._warnings.append("No Monte Carlo run was made, so the surprise is untested.")
         return self.result(*verdict(self.study, attempt, failing, self._monte_carlo))
 
     def _note_model(self, model: SwitchedModel) -> None:

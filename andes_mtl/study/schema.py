@@ -272,7 +272,7 @@ class Study(Table):
     def _formulas_as_text(cls, spec: Any) -> Any:
         if not isinstance(spec, Mapping):
             return spec
-        return {name: str(f) if isinstance(f, Formula) else f for name, f in spec.items()}
+        return {name: str(f) if isinstance(f, Formula | bool) else f for name, f in spec.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,13 +1,14 @@
 """The stages of a run, one by one, and the replay of a saved run."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from andes_mtl.control import Design, Infeasible, Synthesis
+from andes_mtl.control.limits import Limits
 from andes_mtl.errors import InputError
 from andes_mtl.grid.export import CASE_FILE
 from andes_mtl.grid.simulate import Run
@@ -101,15 +102,26 @@ def synthesize(study: Study, model: SwitchedModel | None = None) -> Plan:
 def validate(study: Study, plan: Plan | pd.DataFrame) -> Trial:
     """Run a plan, or any table of setpoints, once in ANDES, with no noise and no correction."""
     bench = prepare(study)
-    files, feedback = _written(bench, plan)
-    return _judged(bench.judge, run_exported(files, feedback))
+    setpoints, feedback = _control(bench, plan)
+    trial = _judged(bench.judge, run_exported(exported(bench, setpoints), feedback))
+    step, steps = bench.timeline.step, bench.timeline.steps
+    beyond = [
+        each.name
+        for i, each in enumerate(bench.inputs)
+        if not Limits.of([each], step, steps).admit(setpoints[:, [i]])
+    ]
+    if beyond and trial.status == "satisfied":
+        reason = f"The spec holds, but the setpoints break the limits of {', '.join(beyond)}."
+        return replace(trial, status="violated", reason=reason)
+    return trial
 
 
 def export(study: Study, plan: Plan | pd.DataFrame, folder: str | os.PathLike[str]) -> Path:
     """Write the study's case with a plan's setpoints as TimeSeries, and return the case file."""
     bench = prepare(study)
-    files, feedback = _written(bench, plan)
-    Folder(Path(folder), EXPORT_FILES).write(files | handover_files(bench, feedback))
+    setpoints, feedback = _control(bench, plan)
+    files = exported(bench, setpoints) | handover_files(bench, feedback, in_result=False)
+    Folder(Path(folder), EXPORT_FILES).write(files)
     return Path(folder, CASE_FILE)
 
 
@@ -127,13 +139,10 @@ def replay(folder: str | os.PathLike[str]) -> Trial:
     return _judged(judge, run_exported(result.exported, feedback))
 
 
-def _written(bench: Bench, plan: Plan | pd.DataFrame) -> tuple[dict[str, bytes], Feedback | None]:
-    feedback = None
+def _control(bench: Bench, plan: Plan | pd.DataFrame) -> tuple[Array, Feedback | None]:
     if isinstance(plan, Plan):
-        feedback = Feedback.of(plan._design, plan.model)
-        plan = plan.setpoints
-    script = Script(bench.timeline, bench.grid.setup, bench.study.validation.tstep)
-    return exported(bench.grid, script, _on_steps(bench, plan)), feedback
+        return _on_steps(bench, plan.setpoints), Feedback.of(plan._design, plan.model)
+    return _on_steps(bench, plan), None
 
 
 def _on_steps(bench: Bench, table: pd.DataFrame) -> Array:

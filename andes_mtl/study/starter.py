@@ -27,6 +27,8 @@ from andes_mtl.study.work import Work
 DEVICES_FILE = "devices.csv"
 #: A credible trip loses no more than this share of the generation, nor more than so many MW.
 _CREDIBLE_SHARE, _CREDIBLE_MW = 0.12, 3000
+#: Load steps, as shares of the generation, for a grid that bears no trip.
+_LOAD_STEPS = (0.03, 0.003)
 #: The spec allows this share of the uncontrolled deviation.
 _ALLOWED = 0.8
 #: The storage has this many times the power that its plan needs.
@@ -102,6 +104,8 @@ def _first_study(paths: dict[str, Path], out: Path, work: Work) -> dict[str, byt
                 reasons.append(f"{draft.event}: {error}")
                 continue
         return {STUDY_FILE: draft.text().encode(), DEVICES_FILE: device_table(uses)}
+    if not reasons:
+        raise InputError("a first study needs two machines that carry power, or a load to step")
     raise SimulationError("no first study could be found for this case. " + " ".join(reasons))
 
 
@@ -118,13 +122,13 @@ def _as_named(path: Path, out: Path) -> str:
 def _drafts(
     case: dict[str, str], uses: list[Uses], units: list[Uses], warnings: list[str]
 ) -> Iterator[Draft]:
-    """Events to try in turn: trips of units, and then, should the grid bear none, a load step."""
+    """Events to try in turn: trips of units, and then, should the grid bear none, load steps."""
     loads = sorted((u for u in uses if u.device.model == "PQ"), key=lambda load: load.mw or 0)[:3]
     loads = [load for load in loads if (load.mw or 0) < 0]
     total = sum(unit.mw or 0 for unit in units)
 
     def draft(subject: Uses, mw: float) -> Draft:
-        # As much power as was lost, at the same bus, is always enough.
+        # As much power as was lost, at the same bus, restores the balance.
         return Draft(case, uses, warnings, subject, mw, loads, store_mw=_round_up(mw))
 
     if len(units) > 1:
@@ -134,8 +138,8 @@ def _drafts(
         # The largest, the median and the smallest.
         for unit in dict.fromkeys([credible[-1], credible[len(credible) // 2], credible[0]]):
             yield draft(unit, unit.mw or 0)
-    if loads:
-        yield draft(loads[0], _round_up(0.03 * total))
+    for share in _LOAD_STEPS if loads else ():
+        yield draft(loads[0], _round_up(share * total))
 
 
 def _fitted(draft: Draft, base: Case, out: Path) -> Draft:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from andes_mtl.errors import InputError
-from andes_mtl.grid.case import Case, read_case
-from andes_mtl.study.assemble import at, case_files, open_site
+from andes_mtl.grid.case import Case
+from andes_mtl.study.assemble import at, base_case, case_files, open_site
 from andes_mtl.study.bench import digest, prepare
 from andes_mtl.study.folder import Folder
 from andes_mtl.study.pipeline import Job, as_sentence
 from andes_mtl.study.result import Result
 from andes_mtl.study.schema import Study
-from andes_mtl.study.store import load_result, result_files, result_folder, to_csv
+from andes_mtl.study.store import load_record, load_result, result_files, result_folder, to_csv
 from andes_mtl.study.work import Work
 
 _FILES = ("sweep.csv", "sweep.html")
@@ -92,7 +93,7 @@ def sweep(
     with work.stage("load", "Loading the case"):
         if not isinstance(study, Study) or study.sweep is None:
             raise InputError('a sweep needs a study with a table such as [sweep] trip = "GENROU.*"')
-        base = read_case(*(case_files(study) or [study.case.file]))
+        base = base_case(study)
         site = open_site(study, base)
         with at("sweep.trip"):
             trips = {str(d): None for pattern in study.sweep.trip for d in site.match(pattern)}
@@ -105,6 +106,7 @@ def sweep(
     for folder in (summary, *folders.values()):
         folder.check(case_files(study))
     summary.clear()
+    _clear_strays(out, set(names.values()))
 
     rows = {}
     for trip, folder in folders.items():
@@ -170,6 +172,15 @@ def _folder_name(trip: str) -> str:
     if plain == trip and not trip.endswith("."):
         return trip
     return f"{plain}-{hashlib.sha256(trip.encode()).hexdigest()[:8]}"
+
+
+def _clear_strays(out: Path, wanted: set[str]) -> None:
+    """Remove the results of an earlier sweep's contingencies that this sweep does not have."""
+    for folder in (path.parent for path in out.glob("*/result.json")):
+        with suppress(InputError, OSError):
+            if folder.name not in wanted and load_record(folder)[0].digest:
+                result_folder(folder).clear()
+                folder.rmdir()
 
 
 def _finished(folder: Path, expected: str) -> Result | None:

@@ -71,9 +71,12 @@ def _with_value(node: Any, keys: list[str], value: Any, path: str) -> Any:
     key, *rest = keys
     if isinstance(node, Mapping):
         key = next((old for old in (key, *node) if old in node and old.lower() == key.lower()), key)
-        return {**node, key: _with_value(node.get(key, {}), rest, value, path)}
+        inner = node.get(key, [] if rest[:1] == ["0"] else {})
+        return {**node, key: _with_value(inner, rest, value, path)}
     if not isinstance(node, list | tuple):
         raise InputError(f"cannot set {path}: {node!r:.60} is no table")
+    if key == str(len(node)):  # one past the end starts a new item
+        node = [*node, {}]
     items = {str(number): number for number in range(len(node))}
     items |= {i["name"]: n for n, i in enumerate(node) if isinstance(i, Mapping) and "name" in i}
     if key not in items:

@@ -40,7 +40,7 @@ def error_of(case):
     try:
         site = Site(read_case(*case.values()))
     except mtl.Error as error:
-        return "cannot start", str(error)
+        return "no comparison" if "islands" in str(error) else "cannot start", str(error)
     loads = {load: -site.mw(load) for load in site.devices("StaticLoad")}
     try:
         step = {

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import andes_mtl as mtl
-from andes_mtl.grid.binding import initialise, solve_power_flow, stock_folder
+from andes_mtl.grid.binding import initialise, quiet, solve_power_flow, stock_folder
 from andes_mtl.grid.case import read_case
 from andes_mtl.study.bench import prepare
 from tests.plain import idle_plan, plain_df
@@ -58,6 +59,29 @@ def test_a_number_that_is_not_one_is_refused(tmp_path):
         read_case(case)
 
 
+@pytest.mark.parametrize(
+    ("model", "change", "warning"),
+    [
+        ("GENROU", {"M": 0}, "<M> corrected to 6"),
+        ("GENROU", {"H": 5}, "unrecognized field 'H'"),
+        ("TGOV1", {"VMAX": 0.1}, "adjusted limit <VMAX>"),
+    ],
+)
+def test_data_that_andes_changes_or_ignores_is_named(tmp_path, model, change, warning):
+    case = edited_case(FOUR_BUS, tmp_path, lambda tables: tables[model][0].update(change))
+    [said] = prepare(on_case(case, event=[{"trip": "GENROU.G4"}])).warnings
+    assert warning in said
+
+
+def test_a_blank_cell_is_named(tmp_path):
+    sheets = pd.read_excel(stock_folder() / "kundur/kundur_full.xlsx", sheet_name=None)
+    sheets["PQ"].loc[0, "p0"] = None
+    with pd.ExcelWriter(tmp_path / "blank.xlsx", engine="openpyxl") as book:
+        for name, sheet in sheets.items():
+            sheet.to_excel(book, sheet_name=name, index=False)
+    assert "blank cells: p0 of PQ.PQ_0." in " ".join(read_case(tmp_path / "blank.xlsx").warnings)
+
+
 def test_models_that_andes_drops_are_named(tmp_path):
     dyr = tmp_path / "more.dyr"
     dyr.write_text((stock_folder() / KUNDUR["addfile"]).read_text() + "\n1 'ODDGOV' 1 0.1 0.2 /\n")
@@ -77,6 +101,26 @@ def test_a_system_is_copied_with_its_edits_and_left_alone():
     assert all(row["u"] for row in bench.grid.case.rows("Slack"))
     assert np.array_equal(system.dae.xy, before[0])
     assert {name: model.n for name, model in system.models.items()} == before[1]
+
+
+def test_a_simulated_system_keeps_its_edits_and_forgets_its_run():
+    system = mtl.load_case("kundur/kundur_full.json")
+    system.GENROU.set("M", 1, system.GENROU.M.v[0] / 2)
+    with quiet():
+        system.PFlow.run()
+        system.TDS.config.update(tf=2.1, no_tqdm=1)
+        assert system.TDS.run()
+    system.GENROU.set("D", 1, 9.0)
+    case = read_case(system)
+    assert not system.Line.u.v.all()
+    assert all(row["u"] for row in case.rows("Line"))
+    assert (case.rows("GENROU")[0]["M"], case.rows("GENROU")[0]["D"]) == pytest.approx((6.5, 1))
+
+
+def test_a_system_that_is_not_set_up_gives_the_same_case():
+    raw, ready = (mtl.load_case("ieee14/ieee14_solar.xlsx", setup=flag) for flag in (False, True))
+    assert read_case(raw).devices == read_case(ready).devices
+    assert not raw.is_setup
 
 
 def test_a_50_hz_raw_file_is_50_hz_throughout(tmp_path):
@@ -139,4 +183,4 @@ def test_wind_displaces_the_generators_and_says_so(bus):
     assert system.DFIG.Pe.v * 100 == pytest.approx(150)
     assert system.DFIG.Qset.v == pytest.approx(0, abs=1e-3)
     share = 1 - system.GENROU.Pe.v[1] / bare.PV.p0.v[0]
-    assert f"gives up {share:.1%}" in bench.warnings[0]
+    assert f"gives up {share:.1%}" in " ".join(bench.warnings)

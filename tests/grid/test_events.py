@@ -23,6 +23,7 @@ RAMP = {"t": 1, "until": 2, "mw_per_s": 30}
         ({"event": [{"trip": "GENROU.G4", "until": 1}]}, "cannot come back"),
         ({"event": [{"trip": "GENROU.G4"}, {"ramp": "GENROU.G4", **RAMP}]}, "has tripped by then"),
         ({"event": [{"load_step": "GENROU.G1", "mw": 1}]}, "no PQ load"),
+        ({"noise": [{"device": "ess", "percent": 10}]}, "no power to take a percent of"),
         ({"event": []}, "nothing happens"),
         ({"inputs": {"ess": {}}}, "unknown input 'ess'"),
         (
@@ -53,6 +54,12 @@ def test_a_fault_is_refused_unless_the_study_has_its_own_events():
         prepare(on_case("ieee14/ieee14_fault.json"))
     bench = prepare(on_case("ieee14/ieee14_fault.json", event=[{"trip": "PQ.PQ_1"}]))
     assert "Fault" not in bench.grid.case.to_json()
+
+
+def test_a_tripped_plant_is_no_input():
+    bench = prepare(small_grid(inputs={"unit": {"device": "GENROU.G4", "max": 50}}))
+    assert (bench.inputs[0].lower, bench.inputs[0].upper) == (0, 0)
+    assert bench.warnings == ("The input unit does nothing after the trip of GENROU.G4.",)
 
 
 def test_a_grid_in_islands_is_refused():

@@ -1,5 +1,6 @@
 """The main job on ANDES cases, judged again by ANDES's own run of what was exported."""
 
+import pandas as pd
 import pytest
 
 import andes_mtl as mtl
@@ -60,10 +61,18 @@ def test_a_plan_whose_run_stops_early_has_failed():
     assert result.robustness["nonlinear"] == {}
 
 
-def test_a_store_too_small_is_infeasible():
-    result = mtl.run(small_grid(inputs={"ess": {"device": "ESD1.ess", "max": 5}}))
+def test_a_store_too_small_is_infeasible_and_the_advice_holds_in_andes():
+    study = small_grid(inputs={"ess": {"device": "ESD1.ess", "max": 5}}).updated(
+        {"time.horizon": 1.5}
+    )
+    result = mtl.run(study)
     assert (result.status, result.exported) == ("infeasible", {})
-    assert any("grow" in sentence for sentence in result.advice)
+    [growth], [loosening] = result.diagnosis["growths"], result.diagnosis["loosenings"]
+    for share, status in ((1, "satisfied"), (0.9, "infeasible")):
+        mw = 5 + share * (growth["limits"]["ess"]["upper"] - 5)
+        floor = -0.5 - share * loosening["amounts"]["nadir"]
+        for change in ({"inputs.ess.max": mw}, {"spec.nadir": f"always df >= {floor}"}):
+            assert mtl.run(study.updated(change)).status == status
 
 
 @pytest.mark.parametrize(
@@ -86,6 +95,25 @@ def test_a_surprise_hits_both_sets_alike_and_not_the_plan(surprise):
     if "trip" not in surprise:  # losing the farm as well takes the governors to their limits
         assert linear == pytest.approx(nonlinear, abs=0.01)
     assert linear < -0.02
+
+
+def test_without_noise_one_failed_run_is_proof():
+    study = on_case(
+        "5bus/pjm5bus.json",
+        0.5,
+        event=[{"load_step": "PQ.0", "mw": 0}],
+        surprise=[{"load_step": "PQ.0", "mw": 50}],
+        spec={"nadir": "always df >= -0.01"},
+        validation={"linear_runs": 0, "nonlinear_runs": 1},
+    )
+    assert mtl.run(study).status == "violated"
+
+
+def test_setpoints_beyond_an_inputs_limits_are_not_satisfied():
+    study = small_grid(inputs={"ess": {"device": "ESD1.ess", "max": 10}}, time={"horizon": 1})
+    trial = mtl.validate(study, pd.DataFrame({"t": [0], "ess": [100]}))
+    assert trial.robustness["nadir"] > 0
+    assert (trial.status, "limits of ess" in trial.reason) == ("violated", True)
 
 
 @pytest.mark.parametrize("name", bundled())

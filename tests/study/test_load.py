@@ -93,6 +93,11 @@ def test_bad_input_is_named(tmp_path, changes, message):
         load(tmp_path, **changes)
 
 
+def test_settings_can_add_an_item_and_say_true(tmp_path):
+    study = load(tmp_path, **{"surprise.0.input": "ess", "surprise.0.mw": 5, "spec.any": True})
+    assert (study.surprise[0].mw, str(mtl.parse(study.spec["any"]))) == (5, "true")
+
+
 def test_malformed_toml_gives_the_line(tmp_path):
     with pytest.raises(mtl.InputError, match="line 6"):
         load(tmp_path, TEXT.replace("horizon = 10", "horizon = 10,5"))

@@ -59,6 +59,7 @@ def test_a_surprise_that_breaks_the_plan_is_violated_and_feedback_mends_it():
     assert blind.status == "violated"
     assert "with the surprise" in blind.reason
     assert blind.risk_bound <= 0.05
+    assert "untested" in mtl.run(study.updated({"validation.linear_runs": 0})).warnings[0]
     tracking = mtl.run(
         study.updated({"controller.feedback": "tracking", "controller.gain.ess": 800})
     )

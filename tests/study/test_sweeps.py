@@ -94,9 +94,11 @@ def test_a_changed_study_or_case_is_run_again(tmp_path):
     assert cost(10, -0.5) > cost(14, -0.5) > cost(14, -0.51)
 
 
-def test_dropped_models_are_named(tmp_path):
+def test_dropped_models_are_named_and_an_earlier_sweeps_results_go(tmp_path):
     case = edited_case(FOUR_BUS, tmp_path, lambda tables: tables.update(Odd=[{"idx": 1}]))
+    mtl.sweep(swept(["Line.L2-3", "GENROU.G1"]), tmp_path / "out", jobs=1)
     done = mtl.sweep(swept("GENROU.G4", **{"case.file": case}), tmp_path / "out")
+    assert list(written(tmp_path / "out")) == ["GENROU.G4"]
     pages = [path.read_text() for path in (tmp_path / "out").rglob("*.html")]
     assert [text.count("no model for Odd") for text in (str(done), *pages)] == [1, 1, 1]
 
