@@ -81,8 +81,8 @@ def logic(folder):
 def memory(folder):
     settings = [f"--set={key}={value}" for key, value in NO_RUNS.items()]
     used = peak_gigabytes("run", "wecc", "--out", folder / "wecc", *settings)
-    yield "Memory of that run, wecc", "under 1 GB", f"{used:.2f} GB", used < 1
-    study = mtl.init("GBnetwork/GBnetwork.xlsx", folder / "gb")
+    yield "Memory without Monte Carlo, wecc", "under 1 GB", f"{used:.2f} GB", used < 1
+    peak_gigabytes("init", "GBnetwork/GBnetwork.xlsx", "--out", study := folder / "gb")
     seconds, used = timed(lambda: peak_gigabytes("run", study, "--out", folder / "gb", settings[1]))
     measured = f"{used:.2f} GB, in {seconds:.0f} s"
     yield "GBnetwork with storage, with 10,000 linear runs", "under 2 GB", measured, used < 2
@@ -90,7 +90,8 @@ def memory(folder):
 
 def measure():
     with tempfile.TemporaryDirectory() as scratch:
+        # First, because a child's peak memory starts from its parent's.
+        yield from memory(Path(scratch))
         for name in ("four_bus", "ieee39", "wecc"):
             yield from stages(name, Path(scratch, name))
         yield from logic(Path(scratch, "logic"))
-        yield from memory(Path(scratch))
