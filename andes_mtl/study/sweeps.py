@@ -110,7 +110,7 @@ def sweep(
 
     rows = {}
     for trip, folder in folders.items():
-        if result := _finished(folder.path, digest(studies[trip], base)):
+        if (result := _finished(folder.path, digest(studies[trip], base))) is not None:
             rows[trip] = _row(result, inputs)
         else:
             folder.clear()
