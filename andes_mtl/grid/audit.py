@@ -1,12 +1,14 @@
-"""What ANDES dropped or made up, without an error, when it read a case."""
+"""What ANDES dropped or made up, without an error, when it read and started a case."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 from andes import System
+from andes.core import Limiter, NumParam
 from andes.utils.paths import andes_root
 
 from andes_mtl.errors import InputError, abridged
@@ -23,6 +25,24 @@ def audit(system: System) -> list[str]:
     if blanks := _blank_cells(system):
         warnings.append(f"ANDES put its defaults into blank cells: {abridged(blanks)}.")
     return warnings
+
+
+def moved_limits(system: System) -> list[str]:
+    """A warning of the limits that initialisation widened, because a device stood beyond them."""
+    moved = dict.fromkeys(
+        f"{limit.name} of {name}.{model.idx.v[i]}"
+        for name, model in system.exist.tds.items()
+        for limiter in model.discrete.values()
+        if isinstance(limiter, Limiter)
+        for limit, mask in (
+            (limiter.lower, limiter.mask_lower),
+            (limiter.upper, limiter.mask_upper),
+        )
+        if isinstance(limit, NumParam) and mask is not None
+        for i in np.flatnonzero(mask & ~np.isclose(limit.v, limit.vin * limit.pu_coeff))
+    )
+    text = f"ANDES moved limits out to where the power flow has their devices: {abridged(moved)}."
+    return [text] if moved else []
 
 
 def _json_tables(system: System) -> dict[str, list[dict[str, Any]]]:

@@ -21,7 +21,7 @@ from andes_mtl.errors import Error, InputError, SimulationError, abridged
 from andes_mtl.grid.dfig import DFIG
 
 CASE_SUFFIXES = (".xlsx", ".json", ".raw", ".m")
-_LIBERTIES = ("corrected to", "unrecognized field", ": adjusted limit")
+_LIBERTIES = ("corrected to", "unrecognized field")
 
 
 class Log(logging.Handler):

@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from andes_mtl.errors import InputError, SimulationError, abridged, unknown
+from andes_mtl.grid.audit import moved_limits
 from andes_mtl.grid.binding import initialise, quiet
 from andes_mtl.grid.case import MACHINES, Case, Device, fits, is_pattern
 from andes_mtl.grid.equations import Equations
@@ -36,8 +37,7 @@ class Site:
         self.case, self.aliases = case, dict(aliases or {})
         self.system = case.build()
         try:
-            with quiet() as self._log:
-                initialise(self.system)
+            initialise(self.system)
         except SimulationError as error:  # what ANDES dropped may well be the cause
             raise SimulationError(". ".join([str(error), *case.warnings])) from error
         islands = self.islands()
@@ -135,7 +135,7 @@ class Site:
         return dict(zip(buses.idx.v, connected_components(graph, directed=False)[1], strict=True))
 
     def warnings(self) -> Iterable[str]:
-        yield from (*self.case.warnings, *self._log.warnings())
+        yield from (*self.case.warnings, *moved_limits(self.system))
         if static := self.devices("StaticGen"):
             yield f"No dynamic model stands for {abridged(static)}: each keeps its voltage."
             if any(device.model == "Slack" for device in static):

@@ -64,7 +64,7 @@ def test_a_number_that_is_not_one_is_refused(tmp_path):
     [
         ("GENROU", {"M": 0}, "<M> corrected to 6"),
         ("GENROU", {"H": 5}, "unrecognized field 'H'"),
-        ("TGOV1", {"VMAX": 0.1}, "adjusted limit <VMAX>"),
+        ("TGOV1", {"VMAX": 0.1}, "their devices: VMAX of TGOV1."),
     ],
 )
 def test_data_that_andes_changes_or_ignores_is_named(tmp_path, model, change, warning):
