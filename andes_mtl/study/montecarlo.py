@@ -49,15 +49,18 @@ def linear_sample(bench: Bench, attempt: Attempt, work: Work) -> Sample:
         if bench.study.surprise:
             model, offset = surprised(bench, attempt)
             system = SampledModel(model, bench.timeline)
+        starts = design.starts if validation.start == "initial" else None
         chunks = simulate(
             system,
             design.law or design.setpoints,
             runs=validation.linear_runs,
             seed=validation.seed,
-            starts=design.starts if validation.start == "initial" else None,
+            starts=starts,
             offset=offset,
         )
-        return _tallied(bench, design, _advancing(chunks, advance))
+        sample = _tallied(bench, design, _advancing(chunks, advance))
+    random = starts is not None or any(mode.S.any() for mode in system.model.modes)
+    return sample if random else _certain(sample)
 
 
 def nonlinear_sample(bench: Bench, attempt: Attempt, work: Work) -> Sample:
@@ -90,9 +93,12 @@ def nonlinear_sample(bench: Bench, attempt: Attempt, work: Work) -> Sample:
                 yield np.repeat(outputs, validation.nonlinear_runs // distinct, axis=0)
 
         sample = _tallied(bench, design, chunks())
-    if scenario.setup.noises:
-        return sample
-    rate = float(not sample.tally.satisfied)  # known exactly
+    return sample if scenario.setup.noises else _certain(sample)
+
+
+def _certain(sample: Sample) -> Sample:
+    """Where nothing is random, one run gives the rate of failure exactly."""
+    rate = float(not sample.tally.satisfied)
     return replace(sample, tally=replace(sample.tally, failure_interval=(rate, rate)))
 
 

@@ -97,14 +97,15 @@ def test_a_surprise_hits_both_sets_alike_and_not_the_plan(surprise):
     assert linear < -0.02
 
 
-def test_without_noise_one_failed_run_is_proof():
+@pytest.mark.parametrize("runs", NO_RUNS)
+def test_without_noise_one_failed_run_is_proof(runs):
     study = on_case(
         "5bus/pjm5bus.json",
         0.5,
         event=[{"load_step": "PQ.0", "mw": 0}],
         surprise=[{"load_step": "PQ.0", "mw": 50}],
-        spec={"nadir": "always df >= -0.01"},
-        validation={"linear_runs": 0, "nonlinear_runs": 1},
+        spec={"nadir": "always abs(df) <= 0.01"},
+        validation=NO_RUNS | {runs: 1},
     )
     assert mtl.run(study).status == "violated"
 
