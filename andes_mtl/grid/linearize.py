@@ -94,7 +94,6 @@ class _Linearizer:
     def follow(self, t: float, snapshot: Snapshot) -> None:
         self._enter(t, snapshot.inputs)
         self.equations.move_to(snapshot.z)
-        self.equations.settle()
 
     def predict(self, t: float, before: Mode | None, cause: str) -> None:
         """Go to where the mode before leaves the uncontrolled grid, and let the event happen."""
