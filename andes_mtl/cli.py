@@ -22,10 +22,9 @@ _EPILOG = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
+    # A console that lacks a symbol must not lose the verdict.
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(
-            stream, "reconfigure"
-        ):  # a console that lacks a symbol must not lose the verdict
+        if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
         return args.command(args)

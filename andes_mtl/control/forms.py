@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from andes_mtl.linear import Array, Indices, SampledModel
+from andes_mtl.linear.leap import check_bounded
 
 #: More dense rows than this are made sparse, with a state after each block of so many steps.
 _FEW_ROWS, _BLOCK_STEPS = 48, 8
@@ -107,9 +108,11 @@ class StateForm:
 
         self.gramian = np.zeros((len(self.kind), p + n, p + n))
         self.gramian[:, :p, :p] = np.eye(p) * unit[:, None] ** 2
-        for step, kind in enumerate(self.kind[:-1]):
-            self.gramian[step + 1, p:, p:] = advance[kind] @ self.gramian[step] @ advance[kind].T
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step, ahead in enumerate(advance[self.kind[:-1]]):
+                self.gramian[step + 1, p:, p:] = ahead @ self.gramian[step] @ ahead.T
         self.scale = np.sqrt(np.maximum(np.diagonal(self.gramian, axis1=1, axis2=2), 0))
+        check_bounded(self.scale)
 
         moved = self.scale[:, p:] > 0  # a state that no setpoint has reached needs no variable
         self.column = np.zeros(self.scale.shape, dtype=np.intp)

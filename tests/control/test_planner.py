@@ -108,6 +108,13 @@ def test_a_smaller_k_is_found_when_the_first_is_infeasible():
         design_of(scalar_model(s=0.1), SECOND, "always[1, 1] y >= 1", [Input("u", upper=1.16)])
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rate", [300, 3000, 1e6])
+def test_a_model_that_blows_up_gets_one_message(rate):
+    with pytest.raises(InputError, match="so unstable"):
+        design_of(scalar_model(rate, d=1, s=1), Timeline(1, 0.02, 0.01), "always y <= 1")
+
+
 def test_a_clause_said_twice_costs_no_more():
     model, once = scalar_model(d=-1, s=0.1), {"a": "always y >= -0.5"}
     thrice = once | {"b": "always 2*y >= -1", "c": "always[0.5, 1] y >= -0.51"}
