@@ -1,9 +1,14 @@
 """Line limits on nine_bus: added only when violated, and held in ANDES."""
 
+import numpy as np
 import pytest
 
 import andes_mtl as mtl
+from andes_mtl.control import Synthesis
+from andes_mtl.study.bench import prepare
 from andes_mtl.study.load import bundled
+from andes_mtl.study.models import planning_model
+from tests.control.planning import PlainPlanner
 
 SHORT = {
     "time.horizon": 5,
@@ -33,3 +38,19 @@ def test_the_export_limit_binds_and_holds_in_andes():
     )
     # The storage on the far side of the lines takes over from that behind them.
     assert tight.sizing["ess1"].mwh > 1.5 * tight.sizing["ess2"].mwh
+
+
+# A zero eigenvalue troubles the plain simulator's noise, which this test does not use.
+@pytest.mark.filterwarnings("ignore:Input .a. has an eigenvalue pair")
+def test_the_plan_is_that_with_every_line_constraint_present():
+    coarse = SHORT | {"time.step": 0.25, "time.check": 0.125}
+    bench = prepare(mtl.load_study(bundled()["nine_bus"] / "tight.toml", coarse))
+    problem = bench.problem(planning_model(bench))
+    plan = Synthesis(problem).design().plan
+    assert 0 < len(plan.added) <= 2
+
+    plain = PlainPlanner(problem)
+    values = plan.weights[:, : plain.y.shape[1]] @ plain.y.T
+    kept = [values[np.isfinite(f)] >= f[np.isfinite(f)] for f in plan.floors.values()]
+    assert np.isfinite(plan.floors["lines"]).any(axis=1).sum() == 2 * 9
+    assert plan.cost == pytest.approx(plain.least_cost(kept), rel=1e-4)
