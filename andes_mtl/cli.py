@@ -1,6 +1,7 @@
 """The ``andes-mtl`` command: it parses arguments, calls the public API, and prints."""
 
 import argparse
+import os
 import signal
 import sys
 import traceback
@@ -45,7 +46,7 @@ def _run(args: argparse.Namespace) -> int:
     study = _study(args)
     out = args.out or _default_folder(study, "out")
     result = mtl.run(study, out=out, progress=True, jobs=args.jobs, scheduler=args.scheduler)
-    print(f"{result}\n\nReport: {out / 'report.html'}")
+    _say(f"{result}\n\nReport: {out / 'report.html'}")
     if result.status == "failed":
         print(f"andes-mtl: error: {result.reason}", file=sys.stderr)
     return _EXIT[result.status]
@@ -53,7 +54,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _init(args: argparse.Namespace) -> int:
     path = mtl.init(args.source, args.out, addfile=args.addfile, progress=True)
-    print(f"{path.read_text(encoding='utf-8')}\nWrote {path}. Next: andes-mtl run {path}")
+    _say(f"{path.read_text(encoding='utf-8')}\nWrote {path}. Next: andes-mtl run {path}")
     return 0
 
 
@@ -62,20 +63,20 @@ def _linearize(args: argparse.Namespace) -> int:
         raise mtl.InputError(f"--out must end in .npz or .mat, and {args.out} does not")
     model = mtl.linearize(_study(args))
     model.save(args.out)
-    print(
+    _say(
         f"Wrote {args.out}. States: {len(model.states)}, inputs: {len(model.inputs)}, "
         f"signals: {len(model.signals)}"
     )
     for mode in model.modes:
-        print(f"  from {mode.t0:g} s: {mode.cause}")
+        _say(f"  from {mode.t0:g} s: {mode.cause}")
     return 0
 
 
 def _replay(args: argparse.Namespace) -> int:
     trial = mtl.replay(args.folder)
-    print(f"{trial.status}: {trial.reason}")
+    _say(f"{trial.status}: {trial.reason}")
     for clause, value in trial.robustness.items():
-        print(f"  {clause}: robustness {value:+.4g}")
+        _say(f"  {clause}: robustness {value:+.4g}")
     return _EXIT[trial.status]
 
 
@@ -88,10 +89,10 @@ def _check(args: argparse.Namespace) -> int:
     if args.json:
         # JSON has no infinity, and 1e999 reads as one.
         value = repr(float(verdict.robustness)).replace("inf", "1e999")
-        print(f'{{"robustness": {value}, "satisfied": {str(verdict.satisfied).lower()}}}')
+        _say(f'{{"robustness": {value}, "satisfied": {str(verdict.satisfied).lower()}}}')
     else:
         word = "satisfied" if verdict.satisfied else "violated"
-        print(f"{word}: robustness {verdict.robustness:+.6g}")
+        _say(f"{word}: robustness {verdict.robustness:+.6g}")
     return 0 if verdict.satisfied else 1
 
 
@@ -99,15 +100,23 @@ def _sweep(args: argparse.Namespace) -> int:
     study = _study(args)
     out = args.out or _default_folder(study, "sweep")
     done = mtl.sweep(study, out, progress=True, jobs=args.jobs, scheduler=args.scheduler)
-    print(f"{done}\n\nReport: {out / 'sweep.html'}")
+    _say(f"{done}\n\nReport: {out / 'sweep.html'}")
     return max(_EXIT[status] for status in done.table["status"])
 
 
 def _reproduce(args: argparse.Namespace) -> int:
     table = mtl.reproduce(args.out, progress=True)
-    print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
-    print(f"\nThe table and the figures are in {args.out}")
+    _say(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    _say(f"\nThe table and the figures are in {args.out}")
     return 0
+
+
+def _say(text: str) -> None:
+    """Print. A reader that has left, as ``head`` does, must not change the exit status."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _study(args: argparse.Namespace) -> "Study":
@@ -132,7 +141,7 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
-        print(f"andes-mtl {version('andes-mtl')}")
+        _say(f"andes-mtl {version('andes-mtl')}")
         parser.exit()
 
 

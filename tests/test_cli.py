@@ -108,5 +108,14 @@ def test_an_interrupted_run_leaves_no_result(tmp_path):
     assert not list((tmp_path / "out").iterdir())
 
 
+def test_a_closed_pipe_leaves_the_verdict_in_the_status():
+    arguments = ["check", "trace.csv", "--spec", "always df > -0.2"]
+    command = [sys.executable, "-m", "andes_mtl", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.close()
+        assert not child.stderr.read()
+    assert child.returncode == 1
+
+
 def test_every_public_name_exists():
     assert all(getattr(mtl, name).__doc__ for name in mtl.__all__)
