@@ -14,7 +14,7 @@ def test_a_users_raw_and_dyr_get_a_study_that_is_satisfied(tmp_path, monkeypatch
         shutil.copy(stock_folder() / "ieee14" / f"ieee14.{suffix}", f"mon réseau.{suffix}")
     path = mtl.init("mon réseau.raw", "s", addfile="mon réseau.dyr")
     study = mtl.load_study(path)
-    result = mtl.run(study)
+    result = mtl.run(study.updated({"validation.nonlinear_runs": 0}))  # the manual's test has them
     assert study.case.file == "../mon réseau.raw"
     assert study.event[0].trip
     assert result.satisfied
