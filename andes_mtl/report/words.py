@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from unicodedata import category
 
+from andes_mtl.errors import abridged
+
 MISSING = "-"
 
 
@@ -34,7 +36,7 @@ def listed(words: Iterable[str], most: int = 8) -> str:
     """``a, b and c``, or the first few and how many more."""
     items = list(words)
     if len(items) > most:
-        items[most - 1 :] = [f"{len(items) - most + 1} more"]
+        return abridged(items, most - 1)
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 

@@ -2,11 +2,12 @@
 
 import json
 import textwrap
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 
 import pandas as pd
 
+from andes_mtl.errors import abridged
 from andes_mtl.grid.survey import Uses
 from andes_mtl.study.schema import FORMAT
 from andes_mtl.study.store import to_csv
@@ -134,10 +135,10 @@ def device_table(uses: list[Uses]) -> bytes:
 
 def _listed(uses: list[Uses]) -> str:
     """The first device of each model, and how many more there are."""
-    counts = Counter(each.device.model for each in uses)
-    first = {each.device.model: each.device for each in reversed(uses)}
-    named = [f"{first[model]}" + f" and {n - 1} more" * (n > 1) for model, n in counts.items()]
-    return "; ".join(named) or "none"
+    by_model = defaultdict(list)
+    for each in uses:
+        by_model[each.device.model].append(each.device)
+    return "; ".join(abridged(devices, 1) for devices in by_model.values()) or "none"
 
 
 def _quoted(name: object) -> str:
