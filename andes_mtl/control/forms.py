@@ -109,7 +109,8 @@ class StateForm:
         self.gramian = np.zeros((len(self.kind), p + n, p + n))
         self.gramian[:, :p, :p] = np.eye(p) * unit[:, None] ** 2
         with np.errstate(over="ignore", invalid="ignore"):
-            for step, ahead in enumerate(advance[self.kind[:-1]]):
+            for step, kind in enumerate(self.kind[:-1]):
+                ahead = advance[kind]
                 self.gramian[step + 1, p:, p:] = ahead @ self.gramian[step] @ ahead.T
         self.scale = np.sqrt(np.maximum(np.diagonal(self.gramian, axis1=1, axis2=2), 0))
         check_bounded(self.scale)

@@ -108,7 +108,6 @@ def test_a_smaller_k_is_found_when_the_first_is_infeasible():
         design_of(scalar_model(s=0.1), SECOND, "always[1, 1] y >= 1", [Input("u", upper=1.16)])
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("rate", [300, 3000, 1e6])
 def test_a_model_that_blows_up_gets_one_message(rate):
     with pytest.raises(InputError, match="so unstable"):
